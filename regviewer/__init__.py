@@ -1,0 +1,32 @@
+"""Align medical images, and see whether the result can be trusted.
+
+World coordinates are LPS millimetres, and a transform maps fixed points to moving points.
+Only the names in `__all__` are public.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from regviewer.errors import RegViewerError
+from regviewer.version import __version__
+
+if TYPE_CHECKING:
+    from regviewer.files.dispatch import load, save
+    from regviewer.registration.run import register
+    from regviewer.transforms.resample import resample
+
+__all__ = ["RegViewerError", "__version__", "load", "register", "resample", "save"]
+
+# Imported when first used, so that `regviewer --help` needs no numerical library.
+_HOMES = {
+    "load": "files.dispatch",
+    "save": "files.dispatch",
+    "register": "registration.run",
+    "resample": "transforms.resample",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'regviewer' has no attribute {name!r}")
+    return getattr(import_module(f"regviewer.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""Jobs of many registrations: time series, groups and batches."""

@@ -1,0 +1,1 @@
+"""Grids, images, interpolation and filters."""

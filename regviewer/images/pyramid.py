@@ -1,0 +1,40 @@
+"""Coarser copies of an image."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from regviewer.images.bands import gaussian_band, separable
+from regviewer.images.grid import Grid
+from regviewer.images.image import Image
+
+BLUR = 0.4  # Gaussian sigma, in new voxels: enough against aliasing, and no more
+
+
+def coarser_grid(grid: Grid, voxel_mm: float) -> Grid:
+    """The same box in voxels no smaller than about `voxel_mm`. An axis nearly that coarse is left alone."""
+    return grid.with_spacing(np.where(grid.spacing_mm > voxel_mm / 1.1, grid.spacing_mm, voxel_mm))
+
+
+def voxel_size_for(grid: Grid, count: float) -> float:
+    """The finest `voxel_mm` at which `coarser_grid` has about `count` voxels or fewer."""
+    voxel_mm = grid.finest_mm
+    while np.prod(np.clip(grid.extent_mm / voxel_mm, 1, grid.shape)) > count * (1 + 1e-9):
+        voxel_mm *= 1.02
+    return voxel_mm
+
+
+def shrink_onto(image: Image, grid: Grid) -> Image:
+    """The image as float32 on another grid with the same axes, smoothed where that grid is coarser."""
+    voxel_from_new = image.grid.voxel_from_world @ grid.world_from_voxel
+    bands = []
+    for axis in range(3):
+        step = voxel_from_new[axis, axis]
+        positions = np.round(voxel_from_new[axis, 3] + step * np.arange(grid.shape[axis]), 6)
+        bands.append(gaussian_band(positions, image.grid.shape[axis], BLUR * np.sqrt(max(step**2 - 1, 0))))
+    return Image(separable(image.voxels, bands), grid, image.info)
+
+
+def shrink(image: Image, voxel_mm: float) -> Image:
+    """The image as float32, in voxels no smaller than about `voxel_mm`."""
+    return shrink_onto(image, coarser_grid(image.grid, voxel_mm))

@@ -1,0 +1,1 @@
+"""Structural representations: images of what different modalities have in common."""

@@ -1,0 +1,1 @@
+"""Plans, the run loop, starting alignments and the solvers of each model."""

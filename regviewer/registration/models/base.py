@@ -1,0 +1,128 @@
+"""What a model is: a way to improve a transform on one level."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from regviewer.errors import RegViewerError
+from regviewer.optimizers.base import Optimizer, Problem
+from regviewer.registration.cost import ImageCost
+from regviewer.registration.level import Level
+from regviewer.settings import Method
+from regviewer.transforms.base import Transform
+
+
+class StepReport(Protocol):
+    """Called after each iteration; raises when the user stops the run.
+
+    `transform` builds the model's transform so far. It may be called later, from another thread.
+    """
+
+    def __call__(
+        self, transform: Callable[[], Transform], cost: float, spread: float | None = None
+    ) -> None: ...
+
+
+@dataclass(frozen=True)
+class Task:
+    """How a level is to be solved."""
+
+    optimizer: Optimizer
+    iterations: int
+    report: StepReport
+
+
+@dataclass(frozen=True)
+class Model(Method, ABC):
+    """A family of transforms."""
+
+    deformable: ClassVar[bool] = True
+    uses_optimizer: ClassVar[bool] = False
+
+    @abstractmethod
+    def solve(self, level: Level, previous: Transform | None, task: Task) -> Transform:
+        """The level's best transform, starting from what this model found on the level before."""
+
+
+class Warp(ABC):
+    """A model's parameters on one level, scaled so that a change of one moves points by about a voxel."""
+
+    start: np.ndarray
+    components: int = 1  # see `Problem`
+
+    @abstractmethod
+    def map(self, parameters: np.ndarray) -> np.ndarray:
+        """The level's points, moved: float32 (3, N), in the frame."""
+
+    @abstractmethod
+    def pullback(self, parameters: np.ndarray, force: np.ndarray) -> np.ndarray:
+        """From ∂cost/∂points to ∂cost/∂parameters."""
+
+    @abstractmethod
+    def transform(self, parameters: np.ndarray) -> Transform:
+        """The same motion in the world."""
+
+    def penalty(self, parameters: np.ndarray) -> tuple[float, np.ndarray] | None:
+        """What irregularity costs, and its gradient, in units of the measure's `pull`."""
+        return None
+
+
+@dataclass(frozen=True)
+class ParametricModel(Model):
+    """A model whose parameters any optimizer can search."""
+
+    uses_optimizer = True
+
+    @abstractmethod
+    def bind(self, level: Level, previous: Transform | None) -> Warp: ...
+
+    def solve(self, level: Level, previous: Transform | None, task: Task) -> Transform:
+        warp = self.bind(level, previous)
+        return warp.transform(optimise(warp, level, task))
+
+
+def optimise(warp: Warp, level: Level, task: Task) -> np.ndarray:
+    """The parameters of least cost."""
+    if len(warp.start) > task.optimizer.most_parameters:
+        raise RegViewerError(
+            f"optimizer {task.optimizer.name} can search {task.optimizer.most_parameters:g} parameters, "
+            f"and this model has {len(warp.start)}; choose another optimizer or a coarser model"
+        )
+
+    def report(vector: np.ndarray, cost: float, spread: float | None = None) -> None:
+        task.report(lambda: warp.transform(vector), cost, spread)
+
+    return task.optimizer.minimise(problem_of(warp, level), task.iterations, report, level.rng)
+
+
+def pull(cost: ImageCost, points: np.ndarray, voxel_mm: float) -> float:
+    """What the cost would gain if every point moved one voxel its own best way.
+
+    Measures differ in scale by orders of magnitude. A penalty in this unit suits them all.
+    """
+    force = cost.value_and_force(points)[1]
+    return float(np.sqrt(np.einsum("in,in->n", force, force)).sum(dtype=np.float64)) * voxel_mm
+
+
+def problem_of(warp: Warp, level: Level) -> Problem:
+    start_points = warp.map(warp.start)
+    cost = level.cost(start_points)
+    unit = 0.0 if warp.penalty(warp.start) is None else pull(cost, start_points, level.voxel_mm)
+
+    def value(parameters: np.ndarray) -> float:
+        penalty = warp.penalty(parameters)
+        return cost.value(warp.map(parameters)) + (unit * penalty[0] if penalty else 0)
+
+    def value_and_gradient(parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        total, force = cost.value_and_force(warp.map(parameters))
+        gradient = warp.pullback(parameters, force)
+        if penalty := warp.penalty(parameters):
+            return total + unit * penalty[0], gradient + unit * penalty[1]
+        return total, gradient
+
+    return Problem(warp.start, value, value_and_gradient, components=warp.components)

@@ -1,0 +1,78 @@
+"""The cubic B-spline free-form deformation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regviewer.registration.level import Level
+from regviewer.registration.models.base import ParametricModel, Task, Warp, optimise
+from regviewer.registration.models.control_grid import ControlGrid
+from regviewer.registration.models.regularity import bending_energy, strain_energy
+from regviewer.registration.models.unfold import unfolded
+from regviewer.settings import setting
+from regviewer.transforms.base import Transform
+
+
+@dataclass(frozen=True)
+class BSplineModel(ParametricModel):
+    """Cubic free-form deformation, coarse to fine, with bending and strain penalties (Rueckert et al. 1999)."""
+
+    name = "bspline"
+
+    spacing_mm: float = setting(0.0, "Least distance between control points; 0 lets it follow the levels.")
+    density: float = setting(3.0, "Voxels of each level between control points.", low=1, high=64)
+    bending: float = setting(0.0, "Weight of the bending energy.", high=1000)
+    smoothness: float = setting(0.5, "Weight of the total variation, which lets organs slide.", high=1000)
+    fold_guard: float = setting(10.0, "Weight of the penalty on squeezed cells; 0 allows folds.", high=1000)
+
+    def bind(self, level: Level, previous: Transform | None) -> SplineWarp:
+        controls = ControlGrid(level, max(self.spacing_mm, self.density * level.voxel_mm))
+        return SplineWarp(self, level, controls, controls.fit(previous))
+
+    def solve(self, level: Level, previous: Transform | None, task: Task) -> Transform:
+        warp = self.bind(level, previous)
+        coefficients = warp.coefficients(optimise(warp, level, task))
+        if self.fold_guard:
+            coefficients = unfolded(coefficients, warp.controls, level.grid.shape, level.grid.spacing_mm)
+        return warp.controls.spline(coefficients)
+
+    def penalty(self, coefficients: np.ndarray, spacing_mm: np.ndarray) -> tuple[float, np.ndarray]:
+        """The cost of these control-point displacements, and its gradient."""
+        energy, gradient = strain_energy(coefficients, spacing_mm, self.smoothness, self.fold_guard)
+        if self.bending:
+            bend, by_bend = bending_energy(coefficients, spacing_mm)
+            weight = float(self.bending * spacing_mm.min() ** 2)
+            energy, gradient = energy + weight * bend, gradient + weight * by_bend
+        return energy, gradient
+
+
+class SplineWarp(Warp):
+    """The parameters are the control points' displacements, in voxels of the level."""
+
+    def __init__(
+        self, model: BSplineModel, level: Level, controls: ControlGrid, coefficients: np.ndarray
+    ) -> None:
+        self.model, self.controls = model, controls
+        self._free, self._unit = level.free_axes, np.float32(level.voxel_mm)
+        self.components = len(coefficients[self._free])
+        self.start = coefficients[self._free].ravel() / self._unit
+
+    def coefficients(self, parameters: np.ndarray) -> np.ndarray:
+        coefficients = np.zeros((3, *self.controls.shape), np.float32)
+        np.multiply(parameters.reshape(-1, *self.controls.shape), self._unit, out=coefficients[self._free])
+        return coefficients
+
+    def map(self, parameters: np.ndarray) -> np.ndarray:
+        return self.controls.on_lattice(self.coefficients(parameters) + self.controls.knots)
+
+    def pullback(self, parameters: np.ndarray, force: np.ndarray) -> np.ndarray:
+        return self.controls.gather(force[self._free]).ravel() * self._unit
+
+    def transform(self, parameters: np.ndarray) -> Transform:
+        return self.controls.spline(self.coefficients(parameters))
+
+    def penalty(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        energy, gradient = self.model.penalty(self.coefficients(parameters), self.controls.spacing_mm)
+        return energy, gradient[self._free].ravel() * self._unit

@@ -1,0 +1,74 @@
+"""A grid of B-spline control points over a level's lattice."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from regviewer.images.bands import Band, separable
+from regviewer.images.grid import Grid, affine_matrix
+from regviewer.registration.level import Level, lattice_points
+from regviewer.transforms.base import Transform
+from regviewer.transforms.displacement import BSpline, basis_matrix
+
+
+class ControlGrid:
+    """Coefficients here are float32 (3, *shape): displacements in mm, along the frame's axes."""
+
+    def __init__(self, level: Level, spacing_mm: float) -> None:
+        self.spacing_mm = np.maximum(spacing_mm, level.grid.spacing_mm)
+        lengths = [along[-1] - along[0] for along in level.axes_mm]
+        cells = np.ceil(lengths / self.spacing_mm - 1e-6).astype(int)
+        a, b, c = (int(count) + 3 if count else 1 for count in cells)
+        self.shape = a, b, c
+        first_mm = -(np.array(self.shape) - 1) / 2 * self.spacing_mm
+        self.grid = Grid(
+            self.shape, level.world_from_frame @ affine_matrix(np.diag(self.spacing_mm), first_mm)
+        )
+        self._axes_mm = [
+            first + np.arange(n) * step
+            for first, n, step in zip(first_mm, self.shape, self.spacing_mm, strict=True)
+        ]
+        self._lattice_shape, self._lattice_mm = level.grid.shape, level.axes_mm
+
+    @cached_property
+    def _bands(self) -> list[Band]:
+        return [Band(self._basis(axis, self._lattice_mm[axis])) for axis in range(3)]
+
+    @cached_property
+    def knots(self) -> np.ndarray:
+        """The control points' positions. As coefficients, they give each lattice point its own position."""
+        return lattice_points(self._axes_mm).reshape(3, *self.shape)
+
+    def _basis(self, axis: int, along_mm: np.ndarray) -> np.ndarray:
+        return basis_matrix((along_mm - self._axes_mm[axis][0]) / self.spacing_mm[axis], self.shape[axis])
+
+    def on_lattice(self, coefficients: np.ndarray) -> np.ndarray:
+        """The spline of each leading entry at the lattice's points, with shape (entries, N)."""
+        return separable(coefficients, self._bands, 1).reshape(len(coefficients), -1)
+
+    def gather(self, per_point: np.ndarray) -> np.ndarray:
+        """The transpose of `on_lattice`."""
+        return separable(
+            per_point.reshape(-1, *self._lattice_shape), [band.transposed for band in self._bands], 1
+        )
+
+    def spline(self, coefficients: np.ndarray) -> BSpline:
+        return BSpline(self.grid, np.tensordot(coefficients, self.grid.directions.astype(np.float32), (0, 1)))
+
+    def fit(self, previous: Transform | None) -> np.ndarray:
+        """The coefficients nearest to a spline of an earlier level, in the least-squares sense."""
+        if previous is None:
+            return np.zeros((3, *self.shape), np.float32)
+        assert isinstance(previous, BSpline)
+        coefficients = np.tensordot(self.grid.directions.T, previous.vectors, (1, 3))
+        old_from_new = previous.grid.voxel_from_world @ self.grid.world_from_voxel
+        for axis, count in enumerate(self.shape):
+            indices = np.linspace(0, count - 1, 2 * count - 1)
+            old = basis_matrix(
+                old_from_new[axis, 3] + old_from_new[axis, axis] * indices, previous.grid.shape[axis]
+            )
+            new_from_old = np.linalg.lstsq(basis_matrix(indices, count), old, rcond=None)[0]
+            coefficients = np.moveaxis(np.tensordot(new_from_old, coefficients, (1, axis + 1)), 0, axis + 1)
+        return np.ascontiguousarray(coefficients, np.float32)

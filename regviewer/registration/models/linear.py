@@ -1,0 +1,129 @@
+"""Models with a matrix: from a shift to a full affine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from regviewer.images.grid import affine_matrix
+from regviewer.registration.level import Level
+from regviewer.registration.models.base import ParametricModel, Warp
+from regviewer.transforms.base import Transform
+from regviewer.transforms.linear import Linear, cross_matrix, rotation
+
+FEWEST_TO_STRETCH = 0.15  # a slab thinner than this share of its width says too little about scale across it
+
+
+@dataclass(frozen=True)
+class LinearModel(ParametricModel):
+    deformable = False
+    turns: ClassVar[bool] = True
+
+    def stretches(self, axes: np.ndarray) -> list[np.ndarray]:
+        """The ways in which the model may change shape, as matrices, given the unit vectors that it may use."""
+        return []
+
+    def bind(self, level: Level, previous: Transform | None) -> Warp:
+        return LinearWarp(self, level, previous.matrix if isinstance(previous, Linear) else np.eye(4))
+
+
+@dataclass(frozen=True)
+class Translation(LinearModel):
+    """A shift."""
+
+    name = "translation"
+    turns = False
+
+
+@dataclass(frozen=True)
+class Rigid(LinearModel):
+    """A shift and a rotation."""
+
+    name = "rigid"
+
+
+@dataclass(frozen=True)
+class Similarity(LinearModel):
+    """A shift, a rotation and one scale."""
+
+    name = "similarity"
+
+    def stretches(self, axes: np.ndarray) -> list[np.ndarray]:
+        return [axes.T @ axes]
+
+
+@dataclass(frozen=True)
+class RigidScale(LinearModel):
+    """A shift, a rotation and a scale along each axis of the fixed image."""
+
+    name = "rigid-scale"
+
+    def stretches(self, axes: np.ndarray) -> list[np.ndarray]:
+        return [np.outer(axis, axis) for axis in axes]
+
+
+@dataclass(frozen=True)
+class Affine(LinearModel):
+    """A shift, a rotation, scales and shears."""
+
+    name = "affine"
+
+    def stretches(self, axes: np.ndarray) -> list[np.ndarray]:
+        return [np.outer(a, b) + np.outer(b, a) for i, a in enumerate(axes) for b in axes[i:]]
+
+
+class LinearWarp(Warp):
+    """x ↦ R·A·S·x + b + shift, around the matrix A and offset b found so far.
+
+    S is the exponential of a symmetric matrix, so no parameters can flatten or mirror the image.
+    Each model's transforms stay in its family however many levels multiply up.
+    """
+
+    def __init__(self, model: LinearModel, level: Level, world_matrix: np.ndarray) -> None:
+        self._points, self._world_from_frame = level.points, level.world_from_frame
+        self._before = np.linalg.inv(level.world_from_frame) @ world_matrix @ level.world_from_frame
+        free, extent = np.eye(3)[level.free_axes], level.grid.extent_mm
+        turns = [] if not model.turns else np.eye(3)[: 1 if level.pair.planar else 3]
+        thick = free[free @ extent >= FEWEST_TO_STRETCH * extent.max()]
+        radius = np.maximum(extent / np.sqrt(12), level.grid.size_mm / 20)
+
+        def one_voxel(change: np.ndarray) -> float:
+            return level.voxel_mm / float(np.linalg.norm(change * radius))
+
+        self._shifts = free * level.voxel_mm
+        self._turns = np.reshape([axis * one_voxel(cross_matrix(axis)) for axis in turns], (-1, 3))
+        stretches = model.stretches(free if isinstance(model, Similarity) else thick)
+        self._stretches = np.reshape([each * one_voxel(each) for each in stretches], (-1, 3, 3))
+        self.start = np.zeros(len(self._shifts) + len(self._turns) + len(self._stretches))
+
+    def _matrix(self, parameters: np.ndarray) -> np.ndarray:
+        first, second = len(self._shifts), len(self._shifts) + len(self._turns)
+        linear = rotation(parameters[first:second] @ self._turns) @ self._before[:3, :3]
+        if len(self._stretches):
+            logs, axes = np.linalg.eigh(np.tensordot(parameters[second:], self._stretches, 1))
+            linear = linear @ (axes * np.exp(np.clip(logs, -3, 3))) @ axes.T
+        return affine_matrix(linear, self._before[:3, 3] + parameters[:first] @ self._shifts)
+
+    def map(self, parameters: np.ndarray) -> np.ndarray:
+        matrix = self._matrix(parameters).astype(np.float32)
+        moved = matrix[:3, :3] @ self._points
+        moved += matrix[:3, 3:]
+        return moved
+
+    def pullback(self, parameters: np.ndarray, force: np.ndarray) -> np.ndarray:
+        by_matrix = np.column_stack([force @ self._points.T, force.sum(axis=1)])
+        # Only the small matrix is differenced, in float64; the images' part above is analytic.
+        here = np.asarray(parameters, np.float64)
+        matrix, step = self._matrix(here), 1e-6
+        return np.array(
+            [
+                np.vdot((self._matrix(here + step * unit) - matrix)[:3], by_matrix) / step
+                for unit in np.eye(len(here))
+            ]
+        )
+
+    def transform(self, parameters: np.ndarray) -> Linear:
+        matrix = self._matrix(np.asarray(parameters, np.float64))
+        return Linear(self._world_from_frame @ matrix @ np.linalg.inv(self._world_from_frame))

@@ -1,0 +1,55 @@
+"""The last guard against folds: smooth a deformation just where it turns space inside out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from regviewer.images.bands import smooth
+from regviewer.parallel import in_chunks, kernel
+from regviewer.registration.models.control_grid import ControlGrid
+
+LEAST_VOLUME = 0.03  # of a voxel; a margin, since a fold could hide between the points that are checked
+MOST_ROUNDS = 40
+
+
+def least_volumes(points: np.ndarray, spacing_mm: np.ndarray) -> np.ndarray:
+    """For moved lattice points (3, slices, rows, columns), the volume ratio of each one's forward cell."""
+    volumes = np.empty(points.shape[1:], np.float32)
+    in_chunks(_volumes, len(volumes), points, spacing_mm.astype(np.float32), volumes, cost=volumes[0].size)
+    return volumes
+
+
+def unfolded(
+    coefficients: np.ndarray, controls: ControlGrid, shape: tuple[int, ...], spacing_mm: np.ndarray
+) -> np.ndarray:
+    """Spline coefficients that fold nowhere on the lattice of that shape and spacing."""
+    for done in range(MOST_ROUNDS):
+        points = controls.on_lattice(coefficients + controls.knots).reshape(3, *shape)
+        folded = least_volumes(points, spacing_mm) < LEAST_VOLUME
+        if not folded.any():
+            break
+        nearby = controls.gather(folded.reshape(1, -1))
+        share = np.minimum(smooth(np.minimum(nearby * 10, 1), 0.5 + done / 8, 1) * (0.5 + done / 4), 1)
+        coefficients = coefficients + share * (smooth(coefficients, 0.8 + done / 10, 1) - coefficients)
+    return coefficients
+
+
+@kernel
+def _volumes(points: np.ndarray, spacing_mm: np.ndarray, volumes: np.ndarray, start: int, stop: int) -> None:
+    _, slices, rows, columns = points.shape
+    flat = np.float32(spacing_mm[0] if slices == 1 else 0)  # a plane keeps its thickness
+    scale = np.float32(1) / (spacing_mm[0] * spacing_mm[1] * spacing_mm[2])
+    for at in range(start, stop):
+        s = max(min(at, slices - 2), 0)
+        far = min(s + 1, slices - 1)
+        for row in range(rows):
+            r = min(row, rows - 2)
+            for n in range(columns - 1):
+                x, y, z = points[0, s, r, n], points[1, s, r, n], points[2, s, r, n]
+                a, d, g = points[0, far, r, n] - x + flat, points[1, far, r, n] - y, points[2, far, r, n] - z
+                b, e, h = points[0, s, r + 1, n] - x, points[1, s, r + 1, n] - y, points[2, s, r + 1, n] - z
+                c, f, i = points[0, s, r, n + 1] - x, points[1, s, r, n + 1] - y, points[2, s, r, n + 1] - z
+                volumes[at, row, n] = scale * (
+                    a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+                )
+            volumes[at, row, columns - 1] = volumes[at, row, columns - 2]

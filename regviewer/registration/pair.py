@@ -1,0 +1,168 @@
+"""Two images made ready to be compared: scaled to [0, 1], cleaned, and weighted by their masks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from regviewer.errors import RegViewerError
+from regviewer.images.grid import Grid, affine_matrix
+from regviewer.images.image import Image
+from regviewer.images.pyramid import coarser_grid, shrink, shrink_onto, voxel_size_for
+from regviewer.parallel import in_chunks, side_by_side
+from regviewer.transforms.resample import resample
+
+MOST_VOXELS = 24_000_000  # a larger image is shrunk once, before anything else
+WINDOW_PERCENTILES = 0.5, 99.7  # beyond them lie metal, hot spots and ringing
+FEWEST_ACROSS = 4  # voxels, along at least two axes
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """One image in [0, 1] on orthogonal axes, a plane's thin axis first.
+
+    `weight` says how much each voxel counts; None means that all count alike.
+    """
+
+    image: Image
+    weight: Image | None = None
+
+    @property
+    def grid(self) -> Grid:
+        return self.image.grid
+
+    def onto(self, grid: Grid) -> Prepared:
+        """A smoothed copy on a grid with our axes."""
+        if self.grid.size > 100_000 and grid.finest_mm > 3.5 * self.grid.finest_mm:
+            return self._half.onto(grid)
+        return Prepared(shrink_onto(self.image, grid), self.weight and shrink_onto(self.weight, grid))
+
+    def at(self, voxel_mm: float) -> Prepared:
+        """The whole image, in voxels no smaller than about `voxel_mm`."""
+        return self.onto(coarser_grid(self.grid, voxel_mm))
+
+    @cached_property
+    def _half(self) -> Prepared:
+        return self.at(2 * self.grid.finest_mm)
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    fixed: Prepared
+    moving: Prepared
+
+    @property
+    def planar(self) -> bool:
+        """Two 2D images: models keep to their plane."""
+        return self.fixed.grid.is_2d and self.moving.grid.is_2d
+
+    def swapped(self) -> Pair:
+        return Pair(self.moving, self.fixed)
+
+
+def prepare_pair(
+    fixed: Image, moving: Image, fixed_mask: Image | None = None, moving_mask: Image | None = None
+) -> Pair:
+    if fixed.is_colour != moving.is_colour:
+        fixed, moving = fixed.grey(), moving.grey()
+    jobs = partial(prepare, fixed, fixed_mask, "fixed"), partial(prepare, moving, moving_mask, "moving")
+    if max(fixed.grid.size, moving.grid.size) > MOST_VOXELS:  # one at a time, to spare memory
+        return Pair(*(job() for job in jobs))
+    return Pair(*side_by_side(*jobs))
+
+
+def prepare(image: Image, mask: Image | None, role: str) -> Prepared:
+    if sorted(image.grid.shape)[1] < FEWEST_ACROSS:
+        raise RegViewerError(
+            f"{_named(image, role + ' image')} is too small to register: {image.grid.shape} voxels"
+        )
+    scaled, measured = _scaled(image, role)
+    weight = None if measured.all() and not image.grid.is_sheared else Image(measured, image.grid)
+    if mask is not None:
+        inside = _mask_on(mask, image.grid) & measured
+        if not inside.any():
+            raise RegViewerError(f"{_named(mask, role + ' mask')} is empty where the {role} image is")
+        weight = Image(inside, image.grid)
+    voxel_mm = voxel_size_for(image.grid, MOST_VOXELS)
+    return Prepared(_regular(shrink(scaled, voxel_mm)), weight and _regular(shrink(weight, voxel_mm)))
+
+
+def _named(image: Image, role: str) -> str:
+    return f"the {role} ({image.info.path})" if image.info.path else f"the {role}"
+
+
+def _scaled(image: Image, role: str) -> tuple[Image, np.ndarray]:
+    """The image in [0, 1], and where it holds a measurement rather than NaN or padding."""
+    values = image.typical_values(50_000)
+    if not values.size or values.min() == values.max():  # a sample can miss a small object
+        values = image.typical_values(image.voxels.size)
+    if not values.size or values.min() == values.max():
+        raise RegViewerError(f"{_named(image, role + ' image')} is blank: all its voxels are the same")
+    padding = image.info.padding if image.info.padding is not None else _undeclared_padding(values)
+    low, high = _window(values if padding is None else values[values != padding])
+    source, scaled = image.voxels.reshape(-1), np.empty(image.voxels.size, np.float32)
+    measured = np.ones(source.size, bool)
+
+    def scale(start: int, stop: int) -> None:
+        part, known = scaled[start:stop], measured[start:stop]
+        np.subtract(
+            source[start:stop], low, out=part, dtype=np.result_type(source, np.float32), casting="unsafe"
+        )
+        part *= np.float32(1 / (high - low))
+        if source.dtype.kind == "f":
+            np.isfinite(part, out=known)
+        if padding is not None:
+            known &= source[start:stop] != padding
+        if not known.all():
+            part[~known] = 0
+        np.clip(part, 0, 1, out=part)
+
+    in_chunks(scale, source.size)
+    shape = image.voxels.shape
+    everywhere = measured.reshape(shape).all(axis=3) if image.is_colour else measured.reshape(shape)
+    return Image(scaled.reshape(shape), image.grid), everywhere
+
+
+def _undeclared_padding(values: np.ndarray) -> float | None:
+    """A lowest value that stands far below a negative floor, as −2048 does below the air of a CT."""
+    lowest = float(values.min())
+    rest = values[values > lowest]
+    floor, top = np.percentile(rest, WINDOW_PERCENTILES)
+    return lowest if floor < 0 and top > floor and floor - lowest > 0.2 * (top - floor) else None
+
+
+def _window(values: np.ndarray) -> tuple[float, float]:
+    low = float(np.percentile(values, WINDOW_PERCENTILES[0]))
+    above = values[values > low]
+    if not above.size:
+        return float(values.min()), low
+    return low, float(np.percentile(above, WINDOW_PERCENTILES[1]))
+
+
+def _mask_on(mask: Image, grid: Grid) -> np.ndarray:
+    inside = Image(np.nan_to_num(mask.grey().voxels) != 0, mask.grid)
+    if mask.grid.matches(grid):
+        return inside.voxels > 0
+    return resample(inside, onto=grid, fill=0).voxels > 0.25  # generous, so that a thin mask survives
+
+
+def _regular(image: Image) -> Image:
+    """The same image on orthogonal axes, a plane's thin axis first."""
+    grid = image.grid
+    if grid.is_2d and grid.shape[0] != 1:
+        order = np.roll([0, 1, 2], -grid.shape.index(1))
+        grid = Grid(np.take(grid.shape, order), grid.world_from_voxel[:, [*order, 3]])
+        image = Image(image.voxels.transpose(*order, *range(3, image.voxels.ndim)), grid)
+    if not grid.is_sheared:
+        return image
+    axes, steps = np.linalg.qr(
+        grid.world_from_voxel[:3, 2::-1]
+    )  # columns first, so the slices keep their plane
+    square = Grid(grid.shape, affine_matrix((axes * np.diag(steps))[:, ::-1], grid.world_from_voxel[:3, 3]))
+    centres = square.to_voxel(
+        grid.subgrid(np.minimum(grid.shape, 2), 0, np.maximum(np.array(grid.shape) - 1, 1)).points()
+    )
+    first, last = np.floor(centres.min(axis=0) + 0.01), np.ceil(centres.max(axis=0) - 0.01)
+    return resample(image, onto=square.subgrid(last - first + 1, first), fill=0)

@@ -1,0 +1,103 @@
+"""What a run will do: how it starts, and its stages."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from regviewer.errors import RegViewerError
+from regviewer.measures import MEASURES
+from regviewer.measures.base import Measure
+from regviewer.optimizers import OPTIMIZERS
+from regviewer.optimizers.base import Optimizer
+from regviewer.registration.models import MODELS
+from regviewer.registration.models.base import Model
+from regviewer.settings import Table, configured, setting, settings_of
+
+ROLES: dict[str, Table] = {"model": MODELS, "measure": MEASURES, "optimizer": OPTIMIZERS}
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One model, solved from coarse to fine. What is None or 0 is chosen from the images."""
+
+    model: Model
+    measure: Measure | None = None
+    optimizer: Optimizer | None = None
+    levels: int = setting(0, "Number of resolutions; 0 chooses by the size of the images.", high=16)
+    finest_mm: float = setting(0.0, "Voxel size of the last level; 0 chooses by the images.")
+    iterations: int = setting(0, "Most iterations on each level; 0 chooses by the level.", high=100_000)
+    samples: int = setting(0, "Points that a linear model compares on the last level; 0 chooses.", high=10**7)
+
+
+@dataclass(frozen=True)
+class Plan:
+    stages: tuple[Stage, ...]
+    description: str = ""
+    start: str = setting(
+        "search",
+        "How to begin when no alignment is given: search all poses, or trust the headers.",
+        choices=("search", "headers"),
+    )
+
+    @property
+    def deformable(self) -> bool:
+        return any(stage.model.deformable for stage in self.stages)
+
+    def with_methods(
+        self, model: str | Model | None, measure: str | Measure | None, optimizer: str | Optimizer | None
+    ) -> Plan:
+        """`model` runs alone, or after a linear alignment if it is deformable; the others apply to it."""
+        stages = self.stages
+        if model is not None:
+            chosen = MODELS.build(model) if isinstance(model, str) else model
+            own = [stage for stage in stages if stage.model.name == chosen.name and isinstance(model, str)]
+            linear = tuple(stage for stage in stages if not stage.model.deformable) if self.deformable else ()
+            before = (linear or (Stage(MODELS.build("affine")),)) if chosen.deformable else ()
+            stages = (*before, own[-1] if own else Stage(chosen))
+        plan = replace(self, stages=stages)
+        for role, method in ("measure", measure), ("optimizer", optimizer):
+            if method is not None:
+                plan = plan._with_last(
+                    **{role: ROLES[role].build(method) if isinstance(method, str) else method}
+                )
+        return plan
+
+    def with_settings(self, changes: Mapping[str, object]) -> Plan:
+        """Apply `--set`: `start`, a setting of the last stage, or one such as `measure.bins` of its methods."""
+        plan = self
+        for key, value in changes.items():
+            role, dot, name = key.strip().lower().partition(".")
+            if role.replace("-", "_") in settings_of(Plan):
+                plan = configured(plan, {key: value})
+            elif not dot and role.replace("-", "_") in settings_of(Stage):
+                plan = replace(plan, stages=(*plan.stages[:-1], configured(plan._last, {key: value})))
+            elif not dot or role not in ROLES:
+                known = ", ".join(
+                    [*settings_of(Plan), *settings_of(Stage), *(f"{each}.NAME" for each in ROLES)]
+                )
+                raise RegViewerError(f"unknown setting {key!r}; the settings are: {known}")
+            elif (method := getattr(plan._last, role)) is None:
+                raise RegViewerError(
+                    f"{key}: this plan chooses its {role} by itself; name one to change its settings"
+                )
+            else:
+                plan = plan._with_last(**{role: configured(method, {name: value}, f"{role}.")})
+        return plan
+
+    @property
+    def _last(self) -> Stage:
+        if not self.stages:
+            raise RegViewerError(
+                "this preset compares no intensities, so it has no measure, optimizer or levels"
+            )
+        return self.stages[-1]
+
+    def _with_last(self, **changes: object) -> Plan:
+        return replace(self, stages=(*self.stages[:-1], replace(self._last, **changes)))  # type: ignore[arg-type]
+
+    def check(self) -> None:
+        """Refuse a combination that cannot work."""
+        for stage in self.stages:
+            if stage.optimizer and not stage.model.uses_optimizer:
+                raise RegViewerError(f"model {stage.model.name} has its own solver, and takes no optimizer")

@@ -1,0 +1,167 @@
+"""The run loop: a starting pose, then each stage from coarse to fine."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from regviewer.errors import Cancelled, CancelToken, RegViewerError, raise_if_cancelled
+from regviewer.images.image import Image
+from regviewer.measures.base import Measure
+from regviewer.optimizers import OPTIMIZERS
+from regviewer.optimizers.base import Optimizer
+from regviewer.parallel import one_blas_thread
+from regviewer.registration.automatic import completed, schedule
+from regviewer.registration.level import Level
+from regviewer.registration.models.base import Model, Task
+from regviewer.registration.pair import Pair, prepare_pair
+from regviewer.registration.plan import Plan, Stage
+from regviewer.registration.presets import load_preset
+from regviewer.registration.progress import CurvePoint, Progress, Result
+from regviewer.registration.region import working_region
+from regviewer.registration.search import into_plane, search_pose
+from regviewer.transforms.base import Transform
+from regviewer.transforms.chain import chain
+from regviewer.transforms.linear import IDENTITY
+
+THIN_SLICES = 8
+DEFORMABLE_EFFORT = 8  # a deformable stage's share of the progress bar, a linear one's being 1
+
+
+def register(
+    fixed: Image,
+    moving: Image,
+    preset: str | os.PathLike[str] | Plan = "rigid",
+    *,
+    model: str | Model | None = None,
+    measure: str | Measure | None = None,
+    optimizer: str | Optimizer | None = None,
+    settings: Mapping[str, object] | None = None,
+    initial: Transform | None = None,
+    fixed_mask: Image | None = None,
+    moving_mask: Image | None = None,
+    seed: int = 0,
+    on_progress: Callable[[Progress], object] | None = None,
+    cancel: CancelToken | None = None,
+) -> Result:
+    """Find the transform that takes points of `fixed` to the matching points of `moving`.
+
+    `preset` is a name or a TOML file. `model` runs that model instead, after a linear alignment if it
+    is deformable; `measure`, `optimizer` and `settings` (as for `--set`) apply to the last stage.
+    The run starts from `initial` if there is one, and otherwise searches for a start. Only voxels
+    where the masks are not zero count. `on_progress` is called after every iteration. When `cancel`
+    (a `threading.Event`) is set, the result holds what had been reached and has `stopped` set.
+    """
+    began = time.perf_counter()
+    plan = preset if isinstance(preset, Plan) else load_preset(preset)
+    plan = plan.with_methods(model, measure, optimizer).with_settings(settings or {})
+    plan.check()
+    if initial is not None and not isinstance(initial, Transform):
+        raise RegViewerError(f"initial must be a transform, not {type(initial).__name__}")
+    if seed < 0:
+        raise RegViewerError(f"the seed must be zero or more, not {seed}")
+    run = _Run(
+        list(plan.stages), lambda: initial or IDENTITY, np.random.default_rng(seed), on_progress, cancel
+    )
+    stopped = False
+    with one_blas_thread():
+        pair = prepare_pair(fixed, moving, fixed_mask, moving_mask)
+        try:
+            run.start(pair, plan, initial)
+            for number in range(len(plan.stages)):
+                run.solve_stage(number, pair)
+        except Cancelled:
+            stopped = True
+        transform = run.reached()
+    seconds = time.perf_counter() - began
+    return Result(transform, replace(plan, stages=tuple(run.stages)), seconds, tuple(run.curve), stopped)
+
+
+@dataclass
+class _Run:
+    stages: list[Stage]
+    reached: Callable[[], Transform]
+    rng: np.random.Generator
+    on_progress: Callable[[Progress], object] | None
+    cancel: CancelToken | None
+    curve: list[CurvePoint] = field(default_factory=list)
+
+    def start(self, pair: Pair, plan: Plan, initial: Transform | None) -> None:
+        raise_if_cancelled(self.cancel)
+        pose = into_plane(pair, initial or IDENTITY)
+        if initial is None and plan.start == "search":
+            turns = not plan.stages or getattr(plan.stages[0].model, "turns", True)
+            pose = search_pose(pair, turns, self.rng, self.cancel)
+        self.reached = lambda: pose
+
+    def solve_stage(self, number: int, pair: Pair) -> None:
+        stage, base = self.stages[number], self.reached()
+        # Points are better taken in a thin slab and looked up in a volume than the other way round.
+        backwards = not stage.model.deformable and min(pair.moving.grid.shape) < min(
+            THIN_SLICES, *pair.fixed.grid.shape
+        )
+        if backwards:
+            pair, base = pair.swapped(), base.inverse()
+
+        def whole(own: Transform) -> Transform:
+            return chain(own, base).inverse() if backwards else chain(own, base)
+
+        region = working_region(pair, base)
+        stage = self.stages[number] = completed(stage, pair, base, region)
+        assert stage.measure
+        steps = schedule(stage, pair, region)
+        work = np.cumsum(
+            [0, *(step.iterations * np.sqrt(step.sample_count or step.grid.size) for step in steps)]
+        )
+        own = None
+        for index, step in enumerate(steps):
+            raise_if_cancelled(self.cancel)
+            fineness = index / (len(steps) - 1) if len(steps) > 1 else 1.0
+            level = Level(
+                pair, base, step.grid, step.voxel_mm, stage.measure, fineness, step.sample_count, self.rng
+            )
+            label = f"{stage.model.name}, level {index + 1} of {len(steps)}"
+            report = _Reporter(
+                self, whole, number, index, label, work[index : index + 2] / work[-1], step.iterations
+            )
+            own = stage.model.solve(
+                level, own, Task(stage.optimizer or OPTIMIZERS.build("adam"), step.iterations, report)
+            )
+            self.reached = partial(whole, own)
+
+    def fraction(self, stage: int, within: float) -> float:
+        efforts = [DEFORMABLE_EFFORT if each.model.deformable else 1 for each in self.stages]
+        return (sum(efforts[:stage]) + within * efforts[stage]) / sum(efforts)
+
+
+@dataclass
+class _Reporter:
+    """Turns one level's iterations into `Progress`, and ends the level when the user asks."""
+
+    run: _Run
+    whole: Callable[[Transform], Transform]
+    stage: int
+    level: int
+    label: str
+    span: np.ndarray  # the shares of the stage's work at which the level begins and ends
+    budget: int
+    iteration: int = 0
+
+    def __call__(self, transform: Callable[[], Transform], cost: float, spread: float | None = None) -> None:
+        run, whole = self.run, self.whole
+        run.reached = lambda: whole(transform())
+        run.curve.append(CurvePoint(self.stage, self.level, cost, spread))
+        if run.on_progress:
+            fraction = run.fraction(self.stage, float(np.interp(self.iteration, [0, self.budget], self.span)))
+            run.on_progress(
+                Progress(
+                    self.stage, self.level, self.iteration, cost, spread, fraction, self.label, run.reached
+                )
+            )
+        self.iteration += 1
+        raise_if_cancelled(run.cancel)

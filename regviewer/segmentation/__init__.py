@@ -1,0 +1,1 @@
+"""Multi-atlas segmentation and label fusion."""
