@@ -71,6 +71,11 @@ def gaussian_band(positions: np.ndarray, size: int, sigma: float) -> Band:
     return Band(tent @ (bell / bell.sum(axis=1, keepdims=True)))
 
 
+def slope_band(size: int, spacing: float) -> Band:
+    """Central differences along a line, one-sided at its ends, as `np.gradient` takes them."""
+    return Band(np.gradient(np.eye(size), spacing, axis=0) if size > 1 else np.zeros((1, 1)))
+
+
 def smooth(
     volume: np.ndarray, sigma: float | Sequence[float] | np.ndarray, first_axis: int = 0
 ) -> np.ndarray:

@@ -45,7 +45,7 @@ class Step:
 def completed(stage: Stage, pair: Pair, base: Transform, region: Grid) -> Stage:
     """The stage with a measure, and with an optimizer if its model takes one."""
     measure, optimizer = stage.measure, stage.optimizer
-    if measure is None and stage.model.deformable:
+    if measure is None and stage.model.deformable and stage.interpolation != "partial-volume":
         measure = MEASURES.build("lncc" if contrast_agreement(pair, base, region) > SAME_MODALITY else "mind")
     if optimizer is None and stage.model.uses_optimizer:
         optimizer = OPTIMIZERS.build("adam" if stage.model.deformable else "lbfgs")
@@ -85,7 +85,7 @@ def schedule(stage: Stage, pair: Pair, region: Grid) -> list[Step]:
                 Step(grid, size, stage.iterations or 40, 0 if stage.measure.needs_lattice else count)
             )
         return steps
-    finest_mm = stage.finest_mm or max(detail_mm * K["fin"], voxel_size_for(region, K["def_vox"]))
+    finest_mm = stage.finest_mm or max(detail_mm * K["fin"], voxel_size_for(region, stage.model.most_voxels))
     steps = []
     for size in level_sizes(region.size_mm / K["def_across"], finest_mm, K["ratio"], stage.levels):
         grid = region.with_spacing(np.maximum(size, np.maximum(region.spacing_mm / K["thick"], 0)))

@@ -3,12 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from regviewer.measures.base import Comparison, Samples
 from regviewer.measures.difference import SquaredDifference
+from regviewer.measures.histogram import HistogramComparison, JointHistogram, TableValue
+from regviewer.registration.interpolations import PartialVolume
 from regviewer.registration.sampling import Sampler
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """Landmarks as a penalty: some points are drawn to targets, with a force that levels off with distance."""
+
+    indices: np.ndarray
+    targets: np.ndarray  # (3, landmarks), in the frame
+    voxel_mm: float
+    weight: float
+
+    def value_and_force(self, points: np.ndarray) -> tuple[float, np.ndarray]:
+        misses = (points[:, self.indices] - self.targets) / self.voxel_mm
+        lengths = np.sqrt(np.sum(misses**2, axis=0) + 1)
+        share = self.weight / len(self.indices)
+        return share * float(np.sum(lengths - 1)), share / self.voxel_mm * misses / lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,14 +37,63 @@ class ImageCost:
     fixed: Samples
     sampler: Sampler
     comparison: Comparison
+    guide: Guide | None = None
 
     def value(self, points: np.ndarray) -> float:
-        return self.comparison(self.sampler(points)[0])[0]
+        return self._match(points) + (self.guide.value_and_force(points)[0] if self.guide else 0)
 
     def value_and_force(self, points: np.ndarray) -> tuple[float, np.ndarray]:
         """The cost, and ∂cost/∂points: it points uphill."""
-        if isinstance(self.comparison, SquaredDifference):
+        cost, force = self._match_and_force(points)
+        if self.guide:
+            penalty, draw = self.guide.value_and_force(points)
+            np.add.at(force.T, self.guide.indices, draw.T)
+            cost += penalty
+        return cost, force
+
+    def _match(self, points: np.ndarray) -> float:
+        if self._is_fused:
+            return self._match_and_force(points)[0]
+        return self.comparison(self.sampler(points)[0])[0]
+
+    def _match_and_force(self, points: np.ndarray) -> tuple[float, np.ndarray]:
+        if self._is_fused:
             return self.sampler.squared_difference(points, self.fixed.values, self.fixed.weights)
         values, slopes = self.sampler(points)
         cost, by_value = self.comparison(values)
         return cost, self.sampler.force(slopes, by_value)
+
+    @property
+    def _is_fused(self) -> bool:
+        return isinstance(self.comparison, SquaredDifference) and type(self.sampler) is Sampler
+
+
+@dataclass(frozen=True, eq=False)
+class PartialVolumeCost(ImageCost):
+    """A histogram measure whose table is filled by partial-volume interpolation."""
+
+    comparison: HistogramComparison
+
+    @cached_property
+    def _votes(self) -> PartialVolume:
+        parzen = self.comparison.parzen
+        return PartialVolume(self.sampler, parzen.rows, self.fixed.weights, parzen.shape)
+
+    def _similarity(self, points: np.ndarray) -> TableValue:
+        return self.comparison.similarity(JointHistogram.of(self._votes.table(points)))
+
+    def _match(self, points: np.ndarray) -> float:
+        return -self._similarity(points).value
+
+    def _match_and_force(self, points: np.ndarray) -> tuple[float, np.ndarray]:
+        value, by_cell = self._similarity(points)
+        return -value, self._votes.force(points, -by_cell)
+
+
+def pull(cost: ImageCost, points: np.ndarray, voxel_mm: float) -> float:
+    """What the cost would gain if every point moved one voxel its own best way.
+
+    Measures differ in scale by orders of magnitude. A penalty in this unit suits them all.
+    """
+    force = cost.value_and_force(points)[1]
+    return float(np.sqrt(np.einsum("in,in->n", force, force)).sum(dtype=np.float64)) * voxel_mm

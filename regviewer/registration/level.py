@@ -7,16 +7,18 @@ simply "component 0 stays".
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from regviewer.errors import RegViewerError
-from regviewer.images.grid import Grid, affine_matrix
+from regviewer.images.grid import Grid, affine_matrix, apply_affine
 from regviewer.images.image import Image
 from regviewer.measures.base import Measure, Samples
-from regviewer.registration.cost import ImageCost
+from regviewer.measures.histogram import HistogramComparison
+from regviewer.registration.cost import Guide, ImageCost, PartialVolumeCost, pull
+from regviewer.registration.interpolations import SAMPLERS
 from regviewer.registration.pair import Pair, Prepared
 from regviewer.registration.region import NO_OVERLAP
 from regviewer.registration.sampling import Sampler
@@ -39,6 +41,8 @@ class Level:
     fineness: float = 1.0  # 0 on the stage's coarsest level, 1 on its finest
     sample_count: int = 0  # this many scattered points; 0 for the whole lattice
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+    interpolation: str = "linear"
+    landmark_weight: float = 0.0
 
     @property
     def free_axes(self) -> slice:
@@ -97,12 +101,38 @@ class Level:
         lattice = None if self.sample_count else self.grid.shape
         a, b, c = self.grid.spacing_mm
         samples = Samples(self._fixed_values, weights, self.points, lattice, (a, b, c), self.fineness)
-        return ImageCost(samples, self._moving_features, self.measure.bind(samples))
+        comparison = self.measure.bind(samples)
+        if self.interpolation != "partial-volume":
+            cost = ImageCost(samples, self._moving_features, comparison)
+        elif isinstance(comparison, HistogramComparison):
+            cost = PartialVolumeCost(samples, self._moving_features, comparison)
+        else:
+            raise RegViewerError(
+                f"partial-volume interpolation cannot fill the tables of {self.measure.name}"
+            )
+        if not (self.pair.landmarks and self.landmark_weight):
+            return cost
+        weight = self.landmark_weight * pull(cost, start_points, self.voxel_mm)
+        return replace(cost, guide=Guide(*self._landmark_targets, self.voxel_mm, weight))
 
-    def moving_sampler(self, image: Image) -> Sampler:
+    @cached_property
+    def _landmark_targets(self) -> tuple[np.ndarray, np.ndarray]:
+        """The point nearest to each fixed landmark, and where it goes if it moves as the landmark should."""
+        assert self.pair.landmarks
+        frame_from_world = np.linalg.inv(self.world_from_frame)
+        fixed = apply_affine(frame_from_world, self.pair.landmarks[0])
+        wanted = apply_affine(frame_from_world, self.base.inverse().map(self.pair.landmarks[1]))
+        if self.sample_count:
+            nearest = np.array([np.sum((self.points.T - point) ** 2, axis=1).argmin() for point in fixed])
+        else:
+            voxels = np.rint(self.grid.to_voxel(self.pair.landmarks[0])).astype(np.intp)
+            nearest = np.ravel_multi_index(tuple(voxels.T), self.grid.shape, mode="clip")
+        return nearest, self.points[:, nearest] + (wanted - fixed).T
+
+    def moving_sampler(self, image: Image, kind: type[Sampler] = Sampler) -> Sampler:
         """Reads an image on the grid of `moving` at points of the frame."""
         to_moving = np.eye(4) if self._resampled else self.base.matrix  # type: ignore[attr-defined]
-        return Sampler(image.channels, image.grid.voxel_from_world @ to_moving @ self.world_from_frame)
+        return kind(image.channels, image.grid.voxel_from_world @ to_moving @ self.world_from_frame)
 
     @cached_property
     def moving(self) -> Prepared:
@@ -140,7 +170,7 @@ class Level:
 
     @cached_property
     def _moving_features(self) -> Sampler:
-        return self.moving_sampler(self.measure.features(self.moving.image))
+        return self.moving_sampler(self.measure.features(self.moving.image), SAMPLERS[self.interpolation])
 
     @cached_property
     def _fixed_values(self) -> np.ndarray:

@@ -18,6 +18,8 @@ MOST_VOXELS = 24_000_000  # a larger image is shrunk once, before anything else
 WINDOW_PERCENTILES = 0.5, 99.7  # beyond them lie metal, hot spots and ringing
 FEWEST_ACROSS = 4  # voxels, along at least two axes
 
+Landmarks = tuple[np.ndarray, np.ndarray]  # fixed points and their moving partners, each (N, 3)
+
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
@@ -52,6 +54,7 @@ class Prepared:
 class Pair:
     fixed: Prepared
     moving: Prepared
+    landmarks: Landmarks | None = None
 
     @property
     def planar(self) -> bool:
@@ -59,7 +62,7 @@ class Pair:
         return self.fixed.grid.is_2d and self.moving.grid.is_2d
 
     def swapped(self) -> Pair:
-        return Pair(self.moving, self.fixed)
+        return Pair(self.moving, self.fixed, self.landmarks and self.landmarks[::-1])
 
 
 def prepare_pair(

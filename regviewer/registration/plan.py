@@ -8,13 +8,16 @@ from dataclasses import dataclass, replace
 from regviewer.errors import RegViewerError
 from regviewer.measures import MEASURES
 from regviewer.measures.base import Measure
+from regviewer.measures.histogram import HistogramMeasure
 from regviewer.optimizers import OPTIMIZERS
 from regviewer.optimizers.base import Optimizer
+from regviewer.registration.interpolations import SAMPLERS
 from regviewer.registration.models import MODELS
 from regviewer.registration.models.base import Model
 from regviewer.settings import Table, configured, setting, settings_of
 
 ROLES: dict[str, Table] = {"model": MODELS, "measure": MEASURES, "optimizer": OPTIMIZERS}
+LANDMARK_FITS = "rigid", "similarity", "affine", "thin-plate"
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,10 @@ class Stage:
     finest_mm: float = setting(0.0, "Voxel size of the last level; 0 chooses by the images.")
     iterations: int = setting(0, "Most iterations on each level; 0 chooses by the level.", high=100_000)
     samples: int = setting(0, "Points that a linear model compares on the last level; 0 chooses.", high=10**7)
+    interpolation: str = setting(
+        "linear", "How the moving image is read between voxels.", choices=tuple(SAMPLERS)
+    )
+    landmark_weight: float = setting(0.2, "How strongly landmarks, if given, guide the stage.", high=1000)
 
 
 @dataclass(frozen=True)
@@ -36,8 +43,11 @@ class Plan:
     description: str = ""
     start: str = setting(
         "search",
-        "How to begin when no alignment is given: search all poses, or trust the headers.",
-        choices=("search", "headers"),
+        "How to begin: search all poses unless an alignment is given, trust the headers, or fit points or surfaces.",
+        choices=("search", "headers", "landmarks", "icp", "chamfer"),
+    )
+    landmark_fit: str = setting(
+        "rigid", "What is fitted to landmarks, if they are given.", choices=LANDMARK_FITS
     )
 
     @property
@@ -47,8 +57,10 @@ class Plan:
     def with_methods(
         self, model: str | Model | None, measure: str | Measure | None, optimizer: str | Optimizer | None
     ) -> Plan:
-        """`model` runs alone, or after a linear alignment if it is deformable; the others apply to it."""
+        """`model` runs alone, or after a linear alignment if deformable. The others go to the last stage."""
         stages = self.stages
+        if self.start == "landmarks" and not stages and model in LANDMARK_FITS:
+            return configured(self, {"landmark_fit": model}).with_methods(None, measure, optimizer)
         if model is not None:
             chosen = MODELS.build(model) if isinstance(model, str) else model
             own = [stage for stage in stages if stage.model.name == chosen.name and isinstance(model, str)]
@@ -101,3 +113,10 @@ class Plan:
         for stage in self.stages:
             if stage.optimizer and not stage.model.uses_optimizer:
                 raise RegViewerError(f"model {stage.model.name} has its own solver, and takes no optimizer")
+            if stage.measure and not stage.model.takes_measure:
+                raise RegViewerError(f"model {stage.model.name} has its own data cost, and takes no measure")
+            if stage.interpolation == "partial-volume" and not isinstance(
+                stage.measure, HistogramMeasure | None
+            ):
+                names = ", ".join(each.name for each in MEASURES if issubclass(each, HistogramMeasure))
+                raise RegViewerError(f"partial-volume interpolation needs a histogram measure: {names}")

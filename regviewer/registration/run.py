@@ -7,8 +7,10 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from regviewer.errors import Cancelled, CancelToken, RegViewerError, raise_if_cancelled
 from regviewer.images.image import Image
@@ -19,7 +21,7 @@ from regviewer.parallel import one_blas_thread
 from regviewer.registration.automatic import completed, schedule
 from regviewer.registration.level import Level
 from regviewer.registration.models.base import Model, Task
-from regviewer.registration.pair import Pair, prepare_pair
+from regviewer.registration.pair import Landmarks, Pair, prepare_pair
 from regviewer.registration.plan import Plan, Stage
 from regviewer.registration.presets import load_preset
 from regviewer.registration.progress import CurvePoint, Progress, Result
@@ -30,6 +32,7 @@ from regviewer.transforms.chain import chain
 from regviewer.transforms.linear import IDENTITY
 
 THIN_SLICES = 8
+SURFACE_ITERATIONS = 60  # about, for the progress bar
 DEFORMABLE_EFFORT = 8  # a deformable stage's share of the progress bar, a linear one's being 1
 
 
@@ -41,8 +44,10 @@ def register(
     model: str | Model | None = None,
     measure: str | Measure | None = None,
     optimizer: str | Optimizer | None = None,
+    interpolation: str | None = None,
     settings: Mapping[str, object] | None = None,
     initial: Transform | None = None,
+    landmarks: tuple[ArrayLike, ArrayLike] | None = None,
     fixed_mask: Image | None = None,
     moving_mask: Image | None = None,
     seed: int = 0,
@@ -52,14 +57,19 @@ def register(
     """Find the transform that takes points of `fixed` to the matching points of `moving`.
 
     `preset` is a name or a TOML file. `model` runs that model instead, after a linear alignment if it
-    is deformable; `measure`, `optimizer` and `settings` (as for `--set`) apply to the last stage.
-    The run starts from `initial` if there is one, and otherwise searches for a start. Only voxels
-    where the masks are not zero count. `on_progress` is called after every iteration. When `cancel`
+    is deformable; `measure`, `optimizer`, `interpolation` and `settings` (as for `--set`) apply to the
+    last stage. The run starts from `initial`, or else from a fit of `landmarks` (fixed points, moving
+    points), which also guide it, or else from a search. Only voxels where the masks are not zero count.
+    `on_progress` is called after every iteration. When `cancel`
     (a `threading.Event`) is set, the result holds what had been reached and has `stopped` set.
     """
     began = time.perf_counter()
     plan = preset if isinstance(preset, Plan) else load_preset(preset)
-    plan = plan.with_methods(model, measure, optimizer).with_settings(settings or {})
+    changes = {
+        **({"interpolation": interpolation} if interpolation and plan.stages else {}),
+        **(settings or {}),
+    }
+    plan = plan.with_methods(model, measure, optimizer).with_settings(changes)
     plan.check()
     if initial is not None and not isinstance(initial, Transform):
         raise RegViewerError(f"initial must be a transform, not {type(initial).__name__}")
@@ -70,16 +80,29 @@ def register(
     )
     stopped = False
     with one_blas_thread():
-        pair = prepare_pair(fixed, moving, fixed_mask, moving_mask)
+        pair = replace(prepare_pair(fixed, moving, fixed_mask, moving_mask), landmarks=_checked(landmarks))
         try:
             run.start(pair, plan, initial)
+            if plan.start in ("icp", "chamfer"):
+                run.fit_surfaces(fixed, moving, plan.start, fixed_mask, moving_mask)
             for number in range(len(plan.stages)):
                 run.solve_stage(number, pair)
         except Cancelled:
             stopped = True
-        transform = run.reached()
+        transform = run.reached().on(fixed.grid)
     seconds = time.perf_counter() - began
     return Result(transform, replace(plan, stages=tuple(run.stages)), seconds, tuple(run.curve), stopped)
+
+
+def _checked(landmarks: tuple[ArrayLike, ArrayLike] | None) -> Landmarks | None:
+    if landmarks is None:
+        return None
+    fixed, moving = (np.asarray(points, np.float64) for points in landmarks)
+    if len(fixed) != len(moving):
+        raise RegViewerError(f"there are {len(fixed)} fixed landmarks and {len(moving)} moving ones")
+    if not (fixed.shape == moving.shape == (len(fixed), 3) and np.isfinite([fixed, moving]).all()):
+        raise RegViewerError("landmarks must be rows of three numbers: x, y and z in LPS millimetres")
+    return (fixed, moving) if len(fixed) else None
 
 
 @dataclass
@@ -94,10 +117,38 @@ class _Run:
     def start(self, pair: Pair, plan: Plan, initial: Transform | None) -> None:
         raise_if_cancelled(self.cancel)
         pose = into_plane(pair, initial or IDENTITY)
-        if initial is None and plan.start == "search":
+        if plan.start == "landmarks" and not pair.landmarks:
+            raise RegViewerError("this preset fits landmarks, and none were given")
+        if pair.landmarks and (initial is None or plan.start == "landmarks"):
+            from regviewer.registration.landmarks import fit_landmarks
+
+            normal = pair.fixed.grid.normal if pair.planar else None
+            fixed, moving = pair.landmarks
+            pose = chain(
+                fit_landmarks(fixed, pose.inverse().map(moving), plan.landmark_fit, normal=normal), pose
+            )
+        elif initial is None and plan.start == "search":
             turns = not plan.stages or getattr(plan.stages[0].model, "turns", True)
             pose = search_pose(pair, turns, self.rng, self.cancel)
         self.reached = lambda: pose
+
+    def fit_surfaces(
+        self, fixed: Image, moving: Image, method: Any, fixed_mask: Image | None, moving_mask: Image | None
+    ) -> None:
+        from regviewer.registration.surfaces import fit_surfaces
+
+        reporter = _Reporter(self, chain, 0, 0, method, np.array([0.0, not self.stages]), SURFACE_ITERATIONS)
+        fitted = fit_surfaces(
+            fixed,
+            moving,
+            method,
+            initial=self.reached(),
+            fixed_mask=fixed_mask,
+            moving_mask=moving_mask,
+            report=lambda transform, cost: reporter(lambda: transform, cost),
+            cancel=self.cancel,
+        )
+        self.reached = lambda: fitted
 
     def solve_stage(self, number: int, pair: Pair) -> None:
         stage, base = self.stages[number], self.reached()
@@ -123,7 +174,16 @@ class _Run:
             raise_if_cancelled(self.cancel)
             fineness = index / (len(steps) - 1) if len(steps) > 1 else 1.0
             level = Level(
-                pair, base, step.grid, step.voxel_mm, stage.measure, fineness, step.sample_count, self.rng
+                pair,
+                base,
+                step.grid,
+                step.voxel_mm,
+                stage.measure,
+                fineness,
+                step.sample_count,
+                self.rng,
+                stage.interpolation,
+                stage.landmark_weight,
             )
             label = f"{stage.model.name}, level {index + 1} of {len(steps)}"
             report = _Reporter(
@@ -135,7 +195,7 @@ class _Run:
             self.reached = partial(whole, own)
 
     def fraction(self, stage: int, within: float) -> float:
-        efforts = [DEFORMABLE_EFFORT if each.model.deformable else 1 for each in self.stages]
+        efforts = [DEFORMABLE_EFFORT if each.model.deformable else 1 for each in self.stages] or [1]
         return (sum(efforts[:stage]) + within * efforts[stage]) / sum(efforts)
 
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from regviewer.images.grid import Grid
 from regviewer.parallel import kernel
 
 DIFFERENCE_STEP_MM = 1e-3
@@ -17,6 +20,14 @@ NEWTON_ROUNDS = 60
 
 class Transform(ABC):
     """An immutable map from fixed points to moving points, in LPS millimetres."""
+
+    domain: Grid | None = None  # the fixed image's grid, if known: where a saved field is sampled
+
+    def on(self, grid: Grid) -> Self:
+        """The same transform, with `grid` as its domain."""
+        placed = copy(self)
+        object.__setattr__(placed, "domain", grid)
+        return placed
 
     @abstractmethod
     def _map(self, points: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from regviewer.errors import RegViewerError
 from regviewer.optimizers.base import Optimizer, Problem
-from regviewer.registration.cost import ImageCost
+from regviewer.registration.cost import pull
 from regviewer.registration.level import Level
 from regviewer.settings import Method
 from regviewer.transforms.base import Transform
@@ -43,6 +43,8 @@ class Model(Method, ABC):
 
     deformable: ClassVar[bool] = True
     uses_optimizer: ClassVar[bool] = False
+    takes_measure: ClassVar[bool] = True  # false for a model with a data cost of its own
+    most_voxels: ClassVar[float] = 3e6  # on a deformable model's last level, unless the stage says otherwise
 
     @abstractmethod
     def solve(self, level: Level, previous: Transform | None, task: Task) -> Transform:
@@ -98,15 +100,6 @@ def optimise(warp: Warp, level: Level, task: Task) -> np.ndarray:
         task.report(lambda: warp.transform(vector), cost, spread)
 
     return task.optimizer.minimise(problem_of(warp, level), task.iterations, report, level.rng)
-
-
-def pull(cost: ImageCost, points: np.ndarray, voxel_mm: float) -> float:
-    """What the cost would gain if every point moved one voxel its own best way.
-
-    Measures differ in scale by orders of magnitude. A penalty in this unit suits them all.
-    """
-    force = cost.value_and_force(points)[1]
-    return float(np.sqrt(np.einsum("in,in->n", force, force)).sum(dtype=np.float64)) * voxel_mm
 
 
 def problem_of(warp: Warp, level: Level) -> Problem:
