@@ -1,0 +1,228 @@
+"""NIfTI-1, NIfTI-2 and Analyze 7.5, as one file or as a .hdr and .img pair, gzipped or not.
+
+The header is read here rather than by nibabel, whose import alone takes longer than most files do.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regviewer.errors import CancelToken, RegViewerError
+from regviewer.files.formats.axes import (
+    LPS_FROM_RAS,
+    NO_ORIENTATION,
+    file_matrix,
+    file_sizes,
+    grid_from_file,
+)
+from regviewer.files.formats.block import Block, first_bytes, is_gzip, write_block
+from regviewer.files.source import Source
+from regviewer.images.grid import Grid, affine_matrix
+from regviewer.images.image import Image, ImageInfo
+
+FIELDS = {  # name: type and offset in NIfTI-1, then in NIfTI-2
+    "sizeof_hdr": ("i4", 0, "i4", 0),
+    "magic": ("S4", 344, "S4", 4),
+    "dim": ("8i2", 40, "8i8", 16),
+    "datatype": ("i2", 70, "i2", 12),
+    "bitpix": ("i2", 72, "i2", 14),
+    "pixdim": ("8f4", 76, "8f8", 104),
+    "vox_offset": ("f4", 108, "i8", 168),
+    "scl_slope": ("f4", 112, "f8", 176),
+    "scl_inter": ("f4", 116, "f8", 184),
+    "xyzt_units": ("u1", 123, "i4", 500),
+    "descrip": ("S80", 148, "S80", 240),
+    "qform_code": ("i2", 252, "i4", 344),
+    "sform_code": ("i2", 254, "i4", 348),
+    "quatern": ("3f4", 256, "3f8", 352),
+    "qoffset": ("3f4", 268, "3f8", 376),
+    "srow": ("(3,4)f4", 280, "(3,4)f8", 400),
+}
+HEADERS = {
+    size: np.dtype({name: row[at : at + 2] for name, row in FIELDS.items()})
+    for size, at in ((348, 0), (540, 2))
+}
+TYPES = {
+    2: "u1",
+    4: "i2",
+    8: "i4",
+    16: "f4",
+    64: "f8",
+    256: "i1",
+    512: "u2",
+    768: "u4",
+    1024: "i8",
+    1280: "u8",
+}
+RGB, RGBA = 128, 2304
+READ_ONLY_TYPES = {32: "c8", 1792: "c16", RGB: "u1", RGBA: "u1"}
+UNITS = {1: (1000.0, "metres"), 3: (0.001, "microns")}
+UNORIENTED = b"orientation unknown"  # in `descrip`: the matrix places the voxels, but not in a patient
+
+
+def open_source(path: Path) -> Source:
+    header_path = partner(path, ".hdr") if ".img" in path.name.lower()[-7:] else path
+    header, order = _read_header(header_path)
+    rank = int(header["dim"][0])
+    if not 1 <= rank <= 7:
+        raise RegViewerError(f"damaged header: it claims {rank} axes")
+    sizes = [int(size) for size in header["dim"][1 : rank + 1]] + [1] * (rank == 1)
+    matrix, oriented, notes = _placement(header, sizes)
+    grid = grid_from_file(sizes[:3], matrix)
+    frames = math.prod(max(size, 1) for size in sizes[3:])
+
+    code = int(header["datatype"])
+    if code not in TYPES | READ_ONLY_TYPES:
+        raise RegViewerError(f"its voxel type (code {code}) is not supported")
+    dtype = np.dtype(order + (TYPES | READ_ONLY_TYPES)[code])
+    channels = {RGB: (3,), RGBA: (4,)}.get(code, ())
+    if dtype.kind == "c":
+        notes.append("Its values are complex; their magnitude is used.")
+    if len(sizes) > 4 and sizes[4] > 1:
+        notes.append(f"Each voxel is a vector of {sizes[4]} values, which are offered as frames.")
+
+    single = ".hdr" not in header_path.name.lower()[-7:]
+    body = path if single or path != header_path else partner(path, ".img")
+    skip = max(int(header["vox_offset"]), int(header["sizeof_hdr"]) + 4 if single else 0)
+    deflated = (single or body.suffix.lower() == ".gz") and is_gzip(body)
+    block = Block(body, grid.shape + channels, dtype, frames, deflated=deflated, skip=skip)
+    slope, intercept = float(header["scl_slope"]), float(np.nan_to_num(header["scl_inter"]))
+    scaled = not channels and math.isfinite(slope) and slope != 0 and (slope, intercept) != (1, 0)
+
+    def finish(voxels: np.ndarray) -> np.ndarray:
+        if dtype.kind == "c":
+            voxels = np.abs(voxels)
+        if scaled:
+            voxels = voxels.astype(np.result_type(voxels, np.float32), copy=False)
+            voxels *= slope
+            voxels += intercept
+        return voxels[..., :3] if channels else voxels
+
+    def read(wanted: Sequence[int], cancel: CancelToken | None) -> list[np.ndarray]:
+        return [finish(voxels) for voxels in block.read(wanted, cancel)]
+
+    return Source(grid, ImageInfo(path, frame_count=frames, oriented=oriented, notes=tuple(notes)), read)
+
+
+def partner(path: Path, suffix: str) -> Path:
+    """The other half of a .hdr and .img pair."""
+    stem = (path.with_suffix("") if path.suffix.lower() == ".gz" else path).stem
+    for ending in (suffix, suffix + ".gz", suffix.upper(), suffix.upper() + ".GZ"):
+        if path.with_name(stem + ending).is_file():
+            return path.with_name(stem + ending)
+    raise RegViewerError(f"its other half, {stem}{suffix}, is missing")
+
+
+def _read_header(path: Path) -> tuple[Any, str]:
+    raw = first_bytes(path, 540)
+    for size, layout in HEADERS.items():
+        for order, name in (("<", "little"), (">", "big")):
+            if raw[:4] == size.to_bytes(4, name):  # type: ignore[arg-type]
+                if len(raw) < size:
+                    raise EOFError
+                return np.frombuffer(raw, layout.newbyteorder(order), 1)[0], order
+    raise RegViewerError("not a NIfTI or Analyze file")
+
+
+def _placement(header: Any, sizes: list[int]) -> tuple[np.ndarray, bool, list[str]]:
+    """The LPS matrix, whether it is anatomical, and what was odd. The sform wins, as in FSL and SPM."""
+    notes = []
+    spacing = np.abs(header["pixdim"][1:4].astype(np.float64))
+    unset = ~(np.isfinite(spacing) & (spacing > 0))
+    spacing[unset] = 1
+    guessed = ["The file gives no voxel size, so 1 mm is assumed."] if unset[: len(sizes)].any() else []
+    if header["magic"][:3] not in (b"n+1", b"ni1", b"n+2", b"ni2"):
+        # Analyze's usual order, which is also where ITK puts it.
+        return np.diag([*spacing * (1, -1, 1), 1]), False, [NO_ORIENTATION, *guessed]
+
+    sform = np.vstack([header["srow"], [0, 0, 0, 1]]) if header["sform_code"] > 0 else None
+    qform = _qform(header, spacing) if header["qform_code"] > 0 else None
+    if sform is not None and qform is not None and not _usable(sform, sizes):
+        sform = None
+        notes.append("Its sform is not a valid matrix, so the qform is used.")
+    scale, unit = UNITS.get(int(header["xyzt_units"]) & 7, (1.0, ""))
+    if unit:
+        notes.append(f"Its lengths are in {unit}, and were converted to millimetres.")
+    if sform is not None and qform is not None and _usable(qform, sizes):
+        notes += _disagreement(grid_from_file(sizes[:3], sform), grid_from_file(sizes[:3], qform), scale)
+
+    chosen = sform if sform is not None else qform
+    oriented = chosen is not None and UNORIENTED not in header["descrip"]
+    matrix = np.diag([*spacing, 1]) if chosen is None else LPS_FROM_RAS @ chosen
+    matrix[:3] *= scale
+    return matrix, oriented, notes + [NO_ORIENTATION] * (not oriented) + (guessed if sform is None else [])
+
+
+def _usable(matrix: np.ndarray, sizes: list[int]) -> bool:
+    try:
+        grid_from_file(sizes[:3], matrix)
+    except RegViewerError:
+        return False
+    return True
+
+
+def _disagreement(sform: Grid, qform: Grid, scale: float) -> list[str]:
+    corners = np.array([[a, b, c, 1] for a in (0, 1) for b in (0, 1) for c in (0, 1)])
+    corners[:, :3] *= np.array(sform.shape) - 1
+    apart = np.linalg.norm(corners @ (sform.world_from_voxel - qform.world_from_voxel).T, axis=1).max()
+    if apart < 0.25 * sform.finest_mm:  # a quaternion in single precision is no better near a half turn
+        return []
+    handedness = np.linalg.det(sform.world_from_voxel) * np.linalg.det(qform.world_from_voxel)
+    mirrored = ", and one is the mirror image of the other: check left and right" * bool(handedness < 0)
+    return [f"Its qform and sform disagree by up to {apart * scale:.3g} mm{mirrored}. The sform is used."]
+
+
+def _qform(header: Any, spacing: np.ndarray) -> np.ndarray:
+    vector = header["quatern"].astype(np.float64)
+    rest = 1 - vector @ vector
+    a, (b, c, d) = (math.sqrt(rest), vector) if rest > 1e-7 else (0.0, vector / np.linalg.norm(vector))
+    cross = np.array([[0, -d, c], [d, 0, -b], [-c, b, 0]])
+    rotation = np.eye(3) + 2 * a * cross + 2 * cross @ cross
+    return affine_matrix(rotation * spacing * (1, 1, -1 if header["pixdim"][0] < 0 else 1), header["qoffset"])
+
+
+def _quaternion(rotation: np.ndarray) -> np.ndarray:
+    """(b, c, d) with a ≥ 0, as the leading eigenvector (Bar-Itzhack 2000), which is stable at a half turn."""
+    twist = (rotation - rotation.T)[[2, 0, 1], [1, 2, 0]]
+    table = affine_matrix(rotation + rotation.T - np.trace(rotation) * np.eye(3), twist)
+    table[3] = *twist, np.trace(rotation)
+    leading = np.linalg.eigh(table)[1][:, -1]
+    return leading[:3] * (-1 if leading[3] < 0 else 1)
+
+
+def write(frames: Sequence[Image], path: Path) -> None:
+    first = frames[0]
+    if first.is_colour and first.voxels.dtype != np.uint8:
+        raise RegViewerError("NIfTI holds colour only in 8 bits; save it as .nrrd or .mha")
+    sizes = file_sizes(first.grid, len(frames))
+    size = 348 if max(sizes) < 2**15 else 540
+    raw = bytearray(size + 4)
+    header = np.frombuffer(raw, HEADERS[size], 1)[0]
+    header["sizeof_hdr"], header["vox_offset"] = size, size + 4
+    header["magic"] = b"n+1" if size == 348 else b"n+2"
+    if size == 540:
+        raw[8:12] = b"\r\n\x1a\n"
+    header["dim"] = (len(sizes), *sizes, *[1] * (7 - len(sizes)))
+    codes = {np.dtype(name): code for code, name in TYPES.items()}
+    header["datatype"] = RGB if first.is_colour else codes[first.voxels.dtype]
+    header["bitpix"] = 8 * first.voxels[0, 0, 0].nbytes
+    header["scl_slope"], header["xyzt_units"] = 1, 2  # millimetres
+    header["descrip"] = b"" if first.info.oriented else UNORIENTED
+
+    matrix = LPS_FROM_RAS @ file_matrix(first.grid)
+    spacing = first.grid.spacing_mm[::-1]
+    handedness = np.sign(np.linalg.det(matrix))
+    header["pixdim"] = (handedness, *spacing, 1, 1, 1, 1)
+    header["sform_code"], header["srow"] = 1, matrix[:3]
+    # A qform cannot hold shear, and a program that fell back on a near one would misplace the image.
+    if not first.grid.is_sheared:
+        header["qform_code"], header["qoffset"] = 1, matrix[:3, 3]
+        header["quatern"] = _quaternion(matrix[:3, :3] / spacing * (1, 1, handedness))
+    with path.open("wb") as file:
+        packing = "gzip" if path.suffix.lower() == ".gz" else ""
+        write_block(file, [bytes(raw), *(frame.voxels for frame in frames)], packing)
