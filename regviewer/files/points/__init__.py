@@ -1,0 +1,1 @@
+"""The formats of point files. `files.landmarks` chooses among them."""
