@@ -60,6 +60,7 @@ def _turns_plane_over(transform: Transform, grid: Grid) -> bool:
     return bool(grid.normal @ transform.jacobian(grid.centre[None])[0] @ grid.normal < -0.9)
 
 
-def stretches(transform: Transform, points: np.ndarray) -> np.ndarray:
-    """The most and the least that lengths are multiplied by at each point: shape (N, 2)."""
-    return np.linalg.svd(transform.jacobian(points), compute_uv=False)[:, [0, 2]]
+def overall_stretches(transform: Transform, points: np.ndarray) -> tuple[float, float]:
+    """The least and the most that the transform's mean Jacobian over these points multiplies a length by."""
+    sizes = np.linalg.svd(transform.jacobian(points).mean(axis=0), compute_uv=False)
+    return float(sizes[-1]), float(sizes[0])

@@ -1,0 +1,111 @@
+"""Both images on one lattice in the fixed image's space, described so that modality does not matter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regviewer.errors import CancelToken
+from regviewer.images.bands import smooth
+from regviewer.images.grid import Grid
+from regviewer.images.image import Image
+from regviewer.images.interpolation import Interpolator
+from regviewer.images.pyramid import voxel_size_for
+from regviewer.parallel import kernel
+from regviewer.registration.pair import Pair, Prepared, prepare_pair
+from regviewer.transforms.base import Transform
+from regviewer.transforms.resample import over_grid
+
+FAINT_EDGE = 0.05  # of the mean squared gradient: an edge this faint counts half
+CHANNELS = 5
+
+
+def sketch_pair(
+    fixed: Image, moving: Image, fixed_mask: Image | None, moving_mask: Image | None, most_voxels: float
+) -> Pair:
+    """Grey images in [0, 1], from every n-th voxel of those that are much larger than `most_voxels`."""
+    fixed, moving = (_thinned(image, most_voxels).grey() for image in (fixed, moving))
+    return prepare_pair(fixed, moving, fixed_mask, moving_mask)
+
+
+def _thinned(image: Image, most_voxels: float) -> Image:
+    steps = np.maximum(voxel_size_for(image.grid, most_voxels) // image.grid.spacing_mm, 1).astype(int)
+    steps = np.minimum(steps, np.maximum(np.array(image.grid.shape) // 16, 1))
+    first = (np.array(image.grid.shape) - 1) % steps // 2
+    voxels = image.voxels[tuple(slice(start, None, step) for start, step in zip(first, steps, strict=True))]
+    return Image(voxels, image.grid.subgrid(voxels.shape[:3], first, steps), image.info)
+
+
+def body_points(prepared: Prepared, count: int) -> np.ndarray:
+    """Of about `count` even points, those that stand out from a scan's dark or a slide's white background."""
+    sketch = prepared.at(voxel_size_for(prepared.grid, count))
+    voxels = sketch.image.voxels
+    contrast = 1 - voxels if np.median(voxels[:, [0, -1]]) > 0.8 else voxels - voxels.min()
+    if sketch.weight:
+        contrast = (contrast + 1e-3) * sketch.weight.voxels
+    return sketch.grid.points()[contrast.ravel() >= 0.3 * np.average(contrast, weights=contrast + 1e-9)]
+
+
+def even_lattice(region: Grid, voxel_mm: float) -> Grid:
+    """The box in voxels of about this size; thick slices are split in three at most."""
+    return region.with_spacing(np.maximum(voxel_mm, region.spacing_mm / 3))
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """Edge directions, of shape `grid.shape + (CHANNELS,)`; zero where an image is flat or absent."""
+
+    grid: Grid
+    fixed: np.ndarray
+    moving: np.ndarray
+
+    @classmethod
+    def of(cls, pair: Pair, transform: Transform, grid: Grid, cancel: CancelToken | None = None) -> Overlay:
+        """`grid` has the axes of the prepared fixed image."""
+        fixed, moving = pair.fixed.onto(grid), pair.moving.at(grid.finest_mm)
+        indices = moving.grid.to_voxel(over_grid(grid, transform.map, cancel)).reshape(-1, 3)
+        if pair.planar:
+            indices[:, 0] = 0
+        # Repeating the border makes no edge there, where the background value would.
+        clamped = np.clip(indices, 0, np.array(moving.grid.shape) - 1)
+        moved = Interpolator(moving.image).at_voxels(clamped).reshape(grid.shape)
+        covered = np.all(np.abs(indices - clamped) <= 0.5, axis=1).astype(np.float32)
+        if moving.weight:
+            covered *= Interpolator(moving.weight).at_voxels(clamped)[:, 0]
+        weight = fixed.weight.voxels if fixed.weight else np.ones(grid.shape, np.float32)
+        return cls(
+            grid,
+            edge_directions(fixed.image.voxels, weight, grid),
+            edge_directions(moved, covered.reshape(grid.shape), grid),
+        )
+
+
+def edge_directions(voxels: np.ndarray, weight: np.ndarray, grid: Grid) -> np.ndarray:
+    """The traceless part of n·nᵀ, for the normalised gradient n (Haber and Modersitzki 2006).
+
+    The dot product of two is 1 for parallel edges, whichever side is bright, and 0 on average by chance.
+    """
+    slopes = np.zeros((3, *voxels.shape), np.float32)
+    for axis in np.flatnonzero(np.array(voxels.shape) > 1):
+        slopes[axis] = np.gradient(voxels, float(grid.spacing_mm[axis]), axis=int(axis))
+    trust = smooth(weight, 0.7) ** 4  # next to padding, the gradient shows the padding's edge
+    mean_square = np.sum(np.einsum("i...,i...->...", slopes, slopes) * trust) / (trust.sum() + 1e-9)
+    floor = FAINT_EDGE * float(mean_square) + (1e-4 / grid.finest_mm) ** 2
+    directions = np.empty((voxels.size, CHANNELS), np.float32)
+    _directions(slopes.reshape(3, -1), trust.reshape(-1), floor, len(voxels) == 1, directions)
+    return directions.reshape(*voxels.shape, CHANNELS)
+
+
+@kernel
+def _directions(
+    slopes: np.ndarray, trust: np.ndarray, floor: float, planar: bool, directions: np.ndarray
+) -> None:
+    for n in range(len(trust)):
+        a, b, c = slopes[0, n], slopes[1, n], slopes[2, n]
+        scale = trust[n] / (a * a + b * b + c * c + floor) * (1.0 if planar else 0.75**0.5)
+        directions[n, 0] = scale * (b * b - c * c)
+        directions[n, 1] = scale * 2 * b * c
+        directions[n, 2] = scale * 2 * a * b
+        directions[n, 3] = scale * 2 * a * c
+        directions[n, 4] = 0.0 if planar else scale * (2 * a * a - b * b - c * c) / 3**0.5
