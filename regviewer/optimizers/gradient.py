@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,22 @@ import numpy as np
 from regviewer.optimizers.base import Optimizer, Problem, Report
 from regviewer.parallel import in_chunks, kernel
 from regviewer.settings import setting
+
+
+def until_still(problem: Problem, report: Report, patience: int = 2) -> Callable[[Any], None]:
+    """A SciPy callback that reports each iteration, and stops after `patience` short steps in a row."""
+    last, short_steps = problem.start, 0
+
+    def after_iteration(intermediate_result: Any) -> None:
+        nonlocal last, short_steps
+        vector = intermediate_result.x.copy()
+        report(vector, float(intermediate_result.fun))
+        short_steps = short_steps + 1 if np.abs(vector - last).max() < problem.tolerance else 0
+        last = vector
+        if short_steps == patience:
+            raise StopIteration
+
+    return after_iteration
 
 
 @dataclass(frozen=True)
@@ -26,17 +43,6 @@ class Lbfgs(Optimizer):
     ) -> np.ndarray:
         from scipy.optimize import Bounds, minimize
 
-        last, short_steps = problem.start, 0
-
-        def after_iteration(intermediate_result: Any) -> None:
-            nonlocal last, short_steps
-            vector = intermediate_result.x.copy()
-            report(vector, float(intermediate_result.fun))
-            short_steps = short_steps + 1 if np.abs(vector - last).max() < problem.tolerance else 0
-            last = vector
-            if short_steps == 2:
-                raise StopIteration
-
         def evaluate(vector: np.ndarray) -> tuple[float, np.ndarray]:
             cost, gradient = problem.value_and_gradient(vector)
             return cost, gradient.astype(np.float64)
@@ -50,9 +56,74 @@ class Lbfgs(Optimizer):
             jac=True,
             method="L-BFGS-B",
             bounds=bounds,
-            callback=after_iteration,
+            callback=until_still(problem, report),
             options=options,
         ).x
+
+
+@dataclass(frozen=True)
+class Bfgs(Optimizer):
+    """Quasi-Newton with a full estimate of the inverse Hessian (Broyden, Fletcher, Goldfarb, Shanno 1970)."""
+
+    name = "bfgs"
+    most_parameters = 1000
+
+    difference: float = setting(
+        0.0, "Step of finite differences, in voxels; 0 uses the measure's own derivative.", high=10
+    )
+
+    def minimise(
+        self, problem: Problem, iterations: int, report: Report, rng: np.random.Generator
+    ) -> np.ndarray:
+        from scipy.optimize import minimize
+
+        start = problem.start.astype(np.float64)
+        # Measures differ in scale by orders of magnitude; in this unit the first step is one voxel long.
+        unit = float(np.linalg.norm(self._evaluate(problem, start)[1])) or 1.0
+
+        def evaluate(vector: np.ndarray) -> tuple[float, np.ndarray]:
+            cost, gradient = self._evaluate(problem, vector)
+            return cost / unit, gradient.astype(np.float64) / unit
+
+        def report_unscaled(vector: np.ndarray, cost: float, spread: float | None = None) -> None:
+            report(vector, cost * unit)
+
+        callback, options = until_still(problem, report_unscaled), {"maxiter": iterations, "gtol": 0}
+        return minimize(evaluate, start, jac=True, method="BFGS", callback=callback, options=options).x
+
+    def _evaluate(self, problem: Problem, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        if not self.difference:
+            return problem.value_and_gradient(vector)
+        steps = self.difference * np.eye(len(vector))
+        changes = [problem.value(vector + step) - problem.value(vector - step) for step in steps]
+        return problem.value(vector), np.array(changes) / (2 * self.difference)
+
+
+@dataclass(frozen=True)
+class GradientDescent(Optimizer):
+    """Steepest descent, with a step that grows after a success and halves after a failure."""
+
+    name = "gradient-descent"
+
+    step: float = setting(1.0, "Largest change of a parameter in one step, in voxels.", low=1e-3, high=100)
+
+    def minimise(
+        self, problem: Problem, iterations: int, report: Report, rng: np.random.Generator
+    ) -> np.ndarray:
+        vector, step = problem.start, self.step
+        cost, gradient = problem.value_and_gradient(vector)
+        for _ in range(3 * iterations):  # failed steps count too, and it learns nothing of the curvature
+            steepest = np.abs(gradient).max()
+            if step < problem.tolerance / 2 or not steepest > 0:
+                break
+            trial = vector - step / steepest * gradient
+            trial_cost, trial_gradient = problem.value_and_gradient(trial)
+            if trial_cost < cost:
+                vector, cost, gradient, step = trial, trial_cost, trial_gradient, min(1.3 * step, self.step)
+            else:
+                step /= 2
+            report(vector, cost)
+        return vector
 
 
 @dataclass(frozen=True)

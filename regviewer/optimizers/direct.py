@@ -1,0 +1,59 @@
+"""Local searches that need no derivative."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regviewer.optimizers.base import Optimizer, Problem, Report
+from regviewer.optimizers.gradient import until_still
+from regviewer.settings import setting
+
+
+@dataclass(frozen=True)
+class Powell(Optimizer):
+    """Line searches along a set of directions that learns the cost's valleys (Powell 1964)."""
+
+    name = "powell"
+    most_parameters = 60
+
+    def minimise(
+        self, problem: Problem, iterations: int, report: Report, rng: np.random.Generator
+    ) -> np.ndarray:
+        from scipy.optimize import minimize
+
+        # One iteration searches along every direction, so a few do the work of many gradient steps.
+        options = {"maxiter": max(1, iterations // 5), "xtol": problem.tolerance, "ftol": 1e-7}
+        callback = until_still(problem, report, patience=1)
+        return minimize(problem.value, problem.start, method="Powell", callback=callback, options=options).x
+
+
+@dataclass(frozen=True)
+class Simplex(Optimizer):
+    """The downhill simplex: reflect, expand and contract (Nelder and Mead 1965)."""
+
+    name = "simplex"
+    most_parameters = 60
+
+    size: float = setting(1.0, "Edge of the first simplex, in voxels.", low=1e-3, high=100)
+
+    def minimise(
+        self, problem: Problem, iterations: int, report: Report, rng: np.random.Generator
+    ) -> np.ndarray:
+        from scipy.optimize import OptimizeResult, minimize
+
+        def after_step(intermediate_result: OptimizeResult) -> None:
+            report(intermediate_result.x.copy(), float(intermediate_result.fun))
+
+        count = len(problem.start)
+        options = {
+            "initial_simplex": problem.start + self.size * np.eye(count + 1, count, -1),
+            "maxiter": 2 * iterations * count,  # a step moves one corner only
+            "xatol": problem.tolerance,
+            "fatol": np.inf,
+            "adaptive": count > 6,
+        }
+        return minimize(
+            problem.value, problem.start, method="Nelder-Mead", callback=after_step, options=options
+        ).x
