@@ -18,6 +18,7 @@ from regviewer.segmentation.base import Fusion
 from regviewer.settings import setting
 
 FLAT = 0.01  # a patch whose variance is this share of the image's holds little but noise
+PATCH_VOXELS = 27
 CONTRAST_BINS = 32
 SAME_CONTRAST = 0.9  # the share of the explainable variance that a rising line must explain
 BATCH = 100_000  # voxels between two looks at the cancel token
@@ -29,7 +30,7 @@ class Joint(Fusion):
     """Joint label fusion: patch weights that allow for the errors which atlases share."""
 
     name = "joint"
-    patch_mm: float = setting(0.0, "Radius of the patches that are compared; 0 is two voxels.")
+    patch_mm: float = setting(0.0, "Radius of the patches that are compared; 0 is the least with 27 voxels.")
     search_mm: float = setting(0.0, "How far to look for an atlas's best patch; 0 is two voxels.")
     alpha: float = setting(
         0.1, "Added to the diagonal of the error matrix; more evens the weights.", low=1e-4
@@ -39,7 +40,9 @@ class Joint(Fusion):
     def decide(self, ballot: Ballot, cancel: CancelToken | None = None) -> np.ndarray:
         if not ballot.disputed.any():
             return ballot.highest.copy()
-        patch, search = ballot.radii(self.patch_mm, 2), ballot.radii(self.search_mm, 2)
+        patches = [ballot.radii(self.patch_mm, voxels) for voxels in (1, 2, 3)]
+        patch = next((radii for radii in patches if np.prod(2 * radii + 1) >= PATCH_VOXELS), patches[-1])
+        search = ballot.radii(self.search_mm, 2)
         margin = np.repeat(patch + search, 2).reshape(3, 2)
         inner = tuple(
             slice(low, low + size) for (low, _), size in zip(margin, ballot.grid.shape, strict=True)
