@@ -14,7 +14,7 @@ from regviewer.images.interpolation import Interpolator
 from regviewer.images.pyramid import shrink, voxel_size_for
 
 MOST_VOXELS = 1_200_000
-SKIN_LEVEL = 0.35  # of the way from the background to typical tissue: skin is dim in many sequences
+SKIN_LEVEL = 0.2  # of the way from the background to typical tissue: skin is dim in many sequences
 SMALLEST_PART = 0.1  # of the largest one; less is noise, a couch rail or a tube
 BLUR = 0.6  # voxels
 

@@ -93,6 +93,11 @@ class ThinPlate(Transform):
         return self._bend(_add_slopes, np.require(points, np.float64, "CW"), slopes)
 
 
+def bending(distances: np.ndarray, dimensions: int) -> np.ndarray:
+    """U(r), in space or in a plane."""
+    return -distances if dimensions == 3 else distances**2 * np.log(distances + (distances == 0))
+
+
 def equations(points: np.ndarray, smoothing: float) -> tuple[np.ndarray, float]:
     """Bookstein's matrix [[K + λI, P], [Pᵀ, 0]] for points (N, 2 or 3) scaled to unit radius; and the radius."""
     count, dimensions = points.shape
@@ -107,10 +112,11 @@ def equations(points: np.ndarray, smoothing: float) -> tuple[np.ndarray, float]:
     distances = np.sqrt(sum(np.subtract.outer(column, column) ** 2 for column in centred.T)) / radius
     if not smoothing and np.count_nonzero(distances < SAME_PLACE) > count:
         raise RegViewerError("two fixed points are at the same place; delete one, or add smoothing")
-    bending = -distances if dimensions == 3 else distances**2 * np.log(distances + (distances == 0))
     affine = np.column_stack([np.ones(count), centred / radius])
     corner = np.zeros((dimensions + 1, dimensions + 1))
-    return np.block([[bending + smoothing * np.eye(count), affine], [affine.T, corner]]), radius
+    return np.block(
+        [[bending(distances, dimensions) + smoothing * np.eye(count), affine], [affine.T, corner]]
+    ), radius
 
 
 @kernel

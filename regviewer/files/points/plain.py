@@ -12,22 +12,30 @@ from regviewer.files.points.base import MILLIMETRES, RAS_TO_LPS, Listing, Row, c
 
 NAME_WORDS = ("name", "label", "landmark", "point", "id")
 VOXEL_WORDS = {"px", "pixel", "pixels", "voxel", "voxels", "vox", "index"}
+SUMMARY_WORDS = ("total", "sum", "mean", "average")  # a spreadsheet's last row, which is no point
 USES = ("fit", "check", "off")
 
 
 def read_table(path: Path, rows: list[Row], planar: bool) -> Listing:
     """`planar` says that the image is 2D, where a bare `1,x,y` is a numbered point and not x, y, z."""
-    rows = [
-        (line, cells[0].split() if len(cells) == 1 and not cells[0].startswith("#") else cells)
-        for line, cells in rows
-    ]
+    if 2 * sum(len(cells) == 1 for _, cells in rows) > len(rows):
+        rows = [(line, _split_at_spaces(",".join(cells))) for line, cells in rows]
     for position, (_, cells) in enumerate(rows):
         if _is_header(cells):
+            if any(_is_header(below) for _, below in rows[position + 1 : position + 2]):
+                continue  # a title that mentions the axes
             return _read_headed(path, cells, [row for row in rows[position + 1 :] if row[1] != cells])
-        if _is_data(cells):
+        if cells == [str(len(rows) - 1)] and position == 0:  # elastix would take the rest for voxel indices
+            raise RegViewerError(f"{path}: starts with a count; put the word index or point above it")
+        if _is_data(cells) or (len(cells) > 1 and is_number(cells[0]) and any(cells[1:])):
             rest = _without_remarks(rows[position:])
             return _read_bigwarp(path, rest) if _is_bigwarp(cells) else _read_bare(path, rest, planar)
     raise RegViewerError(f"{path}: holds no points; expected columns x, y, z in LPS millimetres")
+
+
+def _split_at_spaces(text: str) -> list[str]:
+    cells = text.removeprefix("#").split()
+    return [text] if text.startswith("#") and not _is_header(cells) else cells
 
 
 def _words(cell: str) -> list[str]:
@@ -49,6 +57,8 @@ def _is_bigwarp(cells: list[str]) -> bool:
 
 
 def _without_remarks(rows: list[Row]) -> list[Row]:
+    if len(rows) > 2 and rows[-1][1][0].lower().rstrip(":") in SUMMARY_WORDS:
+        rows = rows[:-1]
     return [row for row in rows if not row[1][0].startswith("#") or _is_data(row[1])]
 
 

@@ -67,7 +67,7 @@ def read_markups(path: Path) -> Listing:
             scale = MILLIMETRES[units if isinstance(units, str) else units[0]]
             signs = _signs(path, markup.get("coordinateSystem", "LPS"))
             for entry in markup.get("controlPoints", []):
-                placed = entry.get("positionStatus", "defined") == "defined"
+                placed = str(entry.get("positionStatus")).lower() not in ("undefined", "missing", "preview")
                 position = np.array(entry["position"] if placed else [np.nan] * 3, float).reshape(3)
                 if placed and not np.all(np.abs(position) < FARTHEST_MM):
                     raise RegViewerError(f"{path}: point {len(points) + 1} has no valid position")
