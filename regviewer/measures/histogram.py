@@ -61,6 +61,12 @@ class Parzen:
         in_chunks(_spread, len(moving), self.rows, moving, weights, by_cell.astype(np.float32), by_value)
         return by_value
 
+    def read(self, cells: np.ndarray, moving: np.ndarray) -> np.ndarray:
+        """From a derivative by each cell of the table to the derivative by each sample's weight."""
+        by_weight = np.empty(len(moving), np.float32)
+        in_chunks(_read, len(moving), self.rows, moving, cells.astype(np.float32), by_weight)
+        return by_weight
+
 
 @dataclass(frozen=True)
 class HistogramComparison:
@@ -85,13 +91,10 @@ class HistogramMeasure(Measure):
     @abstractmethod
     def similarity(self, joint: JointHistogram) -> TableValue: ...
 
-    def bins_for(self, fixed: Samples) -> int:
+    def bins_for(self, fixed: Samples, tables: int = 1) -> int:
         """About ten samples to a cell, or the table is mostly noise."""
-        return (
-            max(self.bins, 2)
-            if self.bins
-            else int(np.clip(np.sqrt(np.count_nonzero(fixed.weights) / 10), 12, 64))
-        )
+        suitable = np.sqrt(np.count_nonzero(fixed.weights) / (10 * tables))
+        return max(self.bins, 2) if self.bins else int(np.clip(suitable, 12, 64))
 
     def bind(self, fixed: Samples) -> Comparison:
         return HistogramComparison(
@@ -147,3 +150,14 @@ def _spread(
         s = np.float32(1) - t
         slope = half * s * s * (b - a) + (half + s * t) * (c - b) + half * t * t * (d - c)
         by_value[n] = weights[n] * np.float32(bins) * slope
+
+
+@kernel
+def _read(
+    rows: np.ndarray, values: np.ndarray, cells: np.ndarray, found: np.ndarray, start: int, stop: int
+) -> None:
+    for n in range(start, stop):
+        column, t = _place(values[n], cells.shape[1] - 3)
+        line, s = cells[rows[n], column:], 1 - t
+        ends = (s * s * s * line[0] + t * t * t * line[3]) / 6
+        found[n] = ends + (2 / 3 - t * t * (1 - t / 2)) * line[1] + (2 / 3 - s * s * (1 - s / 2)) * line[2]
