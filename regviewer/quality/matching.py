@@ -15,6 +15,7 @@ from regviewer.parallel import in_chunks, kernel
 from regviewer.quality.overlay import Overlay
 
 FLAT = 0.02  # added to a block's mean squared descriptor, so that a flat block matches nothing
+RIVAL = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,13 @@ class Matches:
         nearest = (np.rint(shifts) + self.reaches).astype(int)
         columns = np.ravel_multi_index(tuple(nearest.T), tuple(2 * self.reaches + 1), mode="clip")
         return self.scores[np.arange(len(columns)), columns]
+
+    def lead_at(self, shifts: np.ndarray) -> np.ndarray:
+        """By how much each shift beats all others at least `RIVAL` voxels away; nothing, along a lone edge."""
+        nearest = np.rint(shifts).astype(np.float32)
+        squared = np.sum(nearest**2, axis=1)[:, None] - 2 * nearest @ self.shifts.T.astype(np.float32)
+        rivals = squared + np.sum(self.shifts**2, axis=1, dtype=np.float32) >= RIVAL**2
+        return self.score_at(shifts) - self.scores.max(axis=1, where=rivals, initial=0)
 
     def in_world(self, shifts: np.ndarray) -> np.ndarray:
         """Shifts in mm: the moving image shows at x + shift what the fixed one shows at x."""

@@ -54,7 +54,7 @@ def even_lattice(region: Grid, voxel_mm: float) -> Grid:
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """Edge directions, of shape `grid.shape + (CHANNELS,)`; zero where an image is flat or absent."""
+    """Edge directions, of shape `grid.shape + (CHANNELS,)`; zero where an image is flat or either is absent."""
 
     grid: Grid
     fixed: np.ndarray
@@ -73,15 +73,14 @@ class Overlay:
         covered = np.all(np.abs(indices - clamped) <= 0.5, axis=1).astype(np.float32)
         if moving.weight:
             covered *= Interpolator(moving.weight).at_voxels(clamped)[:, 0]
-        weight = fixed.weight.voxels if fixed.weight else np.ones(grid.shape, np.float32)
+        shared = covered.reshape(grid.shape) * (fixed.weight.voxels if fixed.weight else 1)
+        trust = smooth(shared, 0.7) ** 4  # next to padding, a gradient shows the padding's edge
         return cls(
-            grid,
-            edge_directions(fixed.image.voxels, weight, grid),
-            edge_directions(moved, covered.reshape(grid.shape), grid),
+            grid, edge_directions(fixed.image.voxels, trust, grid), edge_directions(moved, trust, grid)
         )
 
 
-def edge_directions(voxels: np.ndarray, weight: np.ndarray, grid: Grid) -> np.ndarray:
+def edge_directions(voxels: np.ndarray, trust: np.ndarray, grid: Grid) -> np.ndarray:
     """The traceless part of n·nᵀ, for the normalised gradient n (Haber and Modersitzki 2006).
 
     The dot product of two is 1 for parallel edges, whichever side is bright, and 0 on average by chance.
@@ -89,7 +88,6 @@ def edge_directions(voxels: np.ndarray, weight: np.ndarray, grid: Grid) -> np.nd
     slopes = np.zeros((3, *voxels.shape), np.float32)
     for axis in np.flatnonzero(np.array(voxels.shape) > 1):
         slopes[axis] = np.gradient(voxels, float(grid.spacing_mm[axis]), axis=int(axis))
-    trust = smooth(weight, 0.7) ** 4  # next to padding, the gradient shows the padding's edge
     mean_square = np.sum(np.einsum("i...,i...->...", slopes, slopes) * trust) / (trust.sum() + 1e-9)
     floor = FAINT_EDGE * float(mean_square) + (1e-4 / grid.finest_mm) ** 2
     directions = np.empty((voxels.size, CHANNELS), np.float32)
