@@ -17,6 +17,7 @@ from regviewer.images.image import Image, ImageInfo
 
 MOST_VOXELS = 2**31  # read at once; a whole-body CT of 512 × 512 × 2000 has a quarter of that
 MOST_FRAMES = 100_000
+MOST_FILES = 200_000  # in a folder or a zip
 
 Kind = Literal["image", "localizer", "dose", "labels"]
 ReadFrames = Callable[[Sequence[int], CancelToken | None], list[np.ndarray]]
@@ -38,6 +39,7 @@ class Source:
     study: str = ""  # the study's description
     frame_names: tuple[str, ...] = ()
     middle_slice: Callable[[], np.ndarray] | None = None  # where that is cheaper than the first frame
+    planes: tuple[float, ...] = ()  # DICOM: where in the grid the scanned slices lie
 
     def __post_init__(self) -> None:
         check_size(self.grid.shape)
@@ -49,6 +51,21 @@ class Source:
         """Columns × rows × slices, as people say it."""
         slices, rows, columns = self.grid.shape
         return f"{columns}×{rows}" + (f"×{slices}" if slices > 1 else "")
+
+    @property
+    def title(self) -> str:
+        """One line that tells it from the others of a folder, and names no patient."""
+        info = self.info
+        parts = (
+            "" if self.number is None else str(self.number),
+            info.modality,
+            info.description,
+            self.size_text,
+        )
+        return " ".join(" ".join(parts).split())
+
+    def noting(self, *notes: str) -> Source:
+        return replace(self, info=replace(self.info, notes=self.info.notes + notes))
 
     def frame_name(self, frame: int) -> str:
         return self.frame_names[frame] if self.frame_names else f"volume {frame + 1}"
@@ -99,7 +116,7 @@ def reading(path: Path | str | None) -> Iterator[None]:
     try:
         yield
     except RegViewerError as error:
-        if type(error) is not RegViewerError or str(error).startswith(str(path)):
+        if type(error) is not RegViewerError or str(error).startswith(f"{path}: "):
             raise
         raise RegViewerError(f"{path}: {error}") from None
     except MemoryError:
@@ -111,3 +128,13 @@ def reading(path: Path | str | None) -> Iterator[None]:
             raise RegViewerError(f"{path}: {error.strerror.lower()}") from None
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise RegViewerError(f"{path}: damaged or not supported ({cause})") from error
+
+
+@contextmanager
+def noting_failure(path: Path, problems: dict[Path, str]) -> Iterator[None]:
+    """Record why a file cannot be read, and go on with the next."""
+    try:
+        with reading(path):
+            yield
+    except RegViewerError as error:
+        problems[path] = str(error).removeprefix(f"{path}: ")

@@ -12,10 +12,14 @@ READERS = {
 WRITERS = {
     "nifti": (".nii", ".nii.gz"),
 }
+BODIES = (".img", ".img.gz", ".raw", ".raw.gz", ".zraw")  # voxels whose header is another file
+
+
+def format_of(path: Path, table: dict[str, tuple[str, ...]]) -> str | None:
+    name = path.name.lower()
+    return next((module for module, endings in table.items() if name.endswith(endings)), None)
 
 
 def module_for(path: Path, table: dict[str, tuple[str, ...]]) -> ModuleType | None:
-    for name, endings in table.items():
-        if path.name.lower().endswith(endings):
-            return import_module(f"regviewer.files.formats.{name}")
-    return None
+    name = format_of(path, table)
+    return import_module(f"regviewer.files.formats.{name}") if name else None

@@ -1,0 +1,1 @@
+"""DICOM: reading series, doses and structures, and writing results."""
