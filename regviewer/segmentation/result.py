@@ -78,6 +78,12 @@ class Segmentation:
         return self._on_target(votes / len(atlases), 1, "atlas agreement")
 
     @property
+    def summary(self) -> str:
+        count = np.count_nonzero(np.bincount(self.winners.ravel())[BACKGROUND + 1 :])
+        used = len(self.registered.ballot.codes)
+        return f"{count} structure{'s' * (count != 1)} from {used} of {len(self.registered.names)} atlases"
+
+    @property
     def warnings(self) -> list[str]:
         """Plain sentences; none when every atlas was used and they broadly agree."""
         registered = self.registered
