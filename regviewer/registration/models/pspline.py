@@ -1,0 +1,69 @@
+"""The penalised B-spline."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regviewer.registration.level import Level
+from regviewer.registration.models.bspline import BSplineModel, SplineWarp
+from regviewer.registration.models.control_grid import ControlGrid
+from regviewer.settings import setting
+from regviewer.transforms.base import Transform
+
+
+@dataclass(frozen=True)
+class PSpline(BSplineModel):
+    """B-spline with a penalty on first and second differences of neighbouring coefficients (Pradhan 2016)."""
+
+    name = "pspline"
+
+    smoothness: float = setting(0.0, "Weight of the total variation, which lets organs slide.", high=1000)
+    first_order: float = setting(1.0, "Weight of the squared first differences.", high=1000)
+    second_order: float = setting(1.0, "Weight of the squared second differences.", high=1000)
+    cells: int = setting(0, "Most cells of the grid across the image; 0 for no limit.", high=1000)
+
+    def grid_spacing_mm(self, level: Level) -> float:
+        widest_mm = np.max(level.grid.extent_mm[level.free_axes])
+        return max(self.spacing_mm, self.density * level.voxel_mm, self.cells and widest_mm / self.cells)
+
+    def bind(self, level: Level, previous: Transform | None) -> SplineWarp:
+        controls = ControlGrid(level, self.grid_spacing_mm(level))
+        return SplineWarp(self, level, controls, controls.fit(previous))
+
+    def penalty(
+        self, coefficients: np.ndarray, spacing_mm: np.ndarray, local: np.ndarray | None = None
+    ) -> tuple[float, np.ndarray]:
+        """`local` scales the differences' weights at each control point."""
+        energy, gradient = super().penalty(coefficients, spacing_mm)
+        more, by_more = difference_penalty(
+            coefficients, spacing_mm, self.first_order, self.second_order, local
+        )
+        return energy + more, gradient + by_more
+
+
+def difference_penalty(
+    coefficients: np.ndarray, spacing_mm: np.ndarray, first: float, second: float, local: np.ndarray | None
+) -> tuple[float, np.ndarray]:
+    """The mean over control points of Σ_axes (first·(Δc)² + second·(Δ²c)²) / spacing², and its gradient.
+
+    A difference takes its `local` weight from its first point if of first order, and else from its middle.
+    """
+    energy, gradient = 0.0, np.zeros_like(coefficients)
+    for axis in range(3):
+        lines, by_lines = np.moveaxis(coefficients, axis + 1, 0), np.moveaxis(gradient, axis + 1, 0)
+        scale = float(1 / (spacing_mm[axis] ** 2 * coefficients[0].size))
+        steps = lines[1:] - lines[:-1]
+        bends = steps[1:] - steps[:-1]
+        by_steps, by_bends = steps * (2 * first * scale), bends * (2 * second * scale)
+        if local is not None:
+            weights = np.moveaxis(local, axis, 0)[:, None]
+            by_steps *= weights[:-1]
+            by_bends *= weights[1:-1]
+        energy += float(np.einsum("abcd,abcd", steps, by_steps) + np.einsum("abcd,abcd", bends, by_bends)) / 2
+        by_steps[1:] += by_bends
+        by_steps[:-1] -= by_bends
+        by_lines[1:] += by_steps
+        by_lines[:-1] -= by_steps
+    return energy, gradient
