@@ -13,9 +13,10 @@ from regviewer.version import __version__
 if TYPE_CHECKING:
     from regviewer.files.dispatch import load, save
     from regviewer.registration.run import register
+    from regviewer.segmentation.run import segment
     from regviewer.transforms.resample import resample
 
-__all__ = ["RegViewerError", "__version__", "load", "register", "resample", "save"]
+__all__ = ["RegViewerError", "__version__", "load", "register", "resample", "save", "segment"]
 
 # Imported when first used, so that `regviewer --help` needs no numerical library.
 _HOMES = {
@@ -23,6 +24,7 @@ _HOMES = {
     "save": "files.dispatch",
     "register": "registration.run",
     "resample": "transforms.resample",
+    "segment": "segmentation.run",
 }
 
 
