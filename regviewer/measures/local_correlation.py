@@ -10,6 +10,9 @@ from regviewer.measures.base import Comparison, Measure, Samples
 from regviewer.parallel import in_chunks, kernel
 from regviewer.settings import setting
 
+FINE_VOXELS = 4e6
+LEAST_NOISE = 0.005
+
 
 @dataclass(frozen=True)
 class LocalCorrelation(Measure):
@@ -19,11 +22,23 @@ class LocalCorrelation(Measure):
     multimodal = False
     needs_lattice = True
 
-    radius: int = setting(1, "Half the window's width, in voxels of the level.", low=1, high=8)
-    noise: float = setting(0.01, "Contrast that counts as flat, as a share of the range.", low=1e-4, high=1)
+    radius: int = setting(0, "Half the window's width, in voxels of the level; 0 suits the level.", high=8)
+    noise: float = setting(
+        0.0, "Contrast that counts as flat, as a share of the range; 0 measures it.", high=1
+    )
 
     def bind(self, fixed: Samples) -> Comparison:
-        return _Comparison(fixed, self.radius, self.noise**2)
+        # In a plane, or among very fine voxels, the smallest window holds too little structure.
+        radius = self.radius or (2 if fixed.lattice[0] == 1 or len(fixed.values) > FINE_VOXELS else 1)
+        return _Comparison(fixed, radius, (self.noise or _noise(fixed)) ** 2)
+
+
+def _noise(fixed: Samples) -> float:
+    """From the median step between neighbouring voxels, where the image is not blank."""
+    stride = len(fixed.values) // 50_000 | 1
+    steps = np.abs(fixed.values[1::stride, 0] - fixed.values[:-1:stride, 0])
+    steps = steps[(steps > 1e-6) & (fixed.weights[1::stride] > 0)]
+    return max(0.8 * float(np.median(steps)) if steps.size else 0, LEAST_NOISE)
 
 
 class _Comparison:

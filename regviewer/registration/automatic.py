@@ -17,19 +17,11 @@ from regviewer.registration.plan import Stage
 from regviewer.registration.region import level_sizes
 from regviewer.transforms.base import Transform
 
-K = dict(
-    lin_across=24,
-    def_across=18,
-    lin_samples=150000,
-    def_vox=3e6,
-    thick=2.0,
-    it=60,
-    itmin=25,
-    budget=4e7,
-    ratio=1.41,
-    fin=1.0,
-)
-SAME_MODALITY = 0.75
+SAME_MODALITY = 0.75  # the `contrast_agreement` above which local correlation can be trusted
+LINEAR_SAMPLES = 150_000  # on the last level
+MULTIMODAL_VOXELS = 3e6  # at most, on a deformable level: these measures cost more, and see less detail
+LEVEL_WORK = 2.5e7  # voxels × iterations on a deformable level, within the range below
+ITERATIONS = 16, 50
 
 
 @dataclass(frozen=True)
@@ -70,28 +62,30 @@ def contrast_agreement(pair: Pair, base: Transform, region: Grid) -> float:
 
 
 def schedule(stage: Stage, pair: Pair, region: Grid) -> list[Step]:
-    assert stage.measure
+    """The stage's levels, from coarse to fine."""
     detail_mm = max(region.finest_mm, pair.moving.grid.finest_mm)
-    if not stage.model.deformable:
-        dense = stage.measure.needs_lattice or stage.measure.oriented
-        finest_mm = stage.finest_mm or max(detail_mm, voxel_size_for(region, 1e6 if dense else 3e6))
-        sizes = level_sizes(region.size_mm / K["lin_across"], finest_mm, 2, stage.levels)
-        steps = []
-        for size in sizes:
-            grid = coarser_grid(region, size)
-            most = stage.samples or K["lin_samples"]
-            count = int(min(max(most * (finest_mm / size) ** 2, min(most, 8000)), 4 * grid.size))
-            steps.append(
-                Step(grid, size, stage.iterations or 40, 0 if stage.measure.needs_lattice else count)
-            )
-        return steps
-    finest_mm = stage.finest_mm or max(detail_mm * K["fin"], voxel_size_for(region, stage.model.most_voxels))
-    steps = []
-    for size in level_sizes(region.size_mm / K["def_across"], finest_mm, K["ratio"], stage.levels):
-        grid = region.with_spacing(np.maximum(size, np.maximum(region.spacing_mm / K["thick"], 0)))
+    return (_deformable_steps if stage.model.deformable else _linear_steps)(stage, region, detail_mm)
+
+
+def _linear_steps(stage: Stage, region: Grid, detail_mm: float) -> list[Step]:
+    assert stage.measure
+    dense = stage.measure.needs_lattice or stage.measure.oriented
+    finest_mm = stage.finest_mm or max(detail_mm, voxel_size_for(region, 1e6 if dense else 3e6))
+    most, steps = stage.samples or LINEAR_SAMPLES, []
+    for size in level_sizes(stage.model.coarsest_mm(region), finest_mm, 2, stage.levels):
+        grid = coarser_grid(region, size)
+        count = int(min(max(most * (finest_mm / size) ** 2, min(most, 8000)), 4 * grid.size))
+        steps.append(Step(grid, size, stage.iterations or 40, 0 if stage.measure.needs_lattice else count))
+    return steps
+
+
+def _deformable_steps(stage: Stage, region: Grid, detail_mm: float) -> list[Step]:
+    assert stage.measure
+    most = min(stage.model.most_voxels, MULTIMODAL_VOXELS if stage.measure.multimodal else np.inf)
+    finest_mm, steps = stage.finest_mm or max(detail_mm, voxel_size_for(region, most)), []
+    for size in level_sizes(stage.model.coarsest_mm(region), finest_mm, np.sqrt(2), stage.levels):
+        grid = region.with_spacing(np.maximum(size, region.spacing_mm / 2))  # thick slices are halved at most
         steps.append(
-            Step(
-                grid, size, stage.iterations or int(np.clip(K["budget"] / grid.size, K["itmin"], K["it"])), 0
-            )
+            Step(grid, size, stage.iterations or int(np.clip(LEVEL_WORK / grid.size, *ITERATIONS)), 0)
         )
     return steps

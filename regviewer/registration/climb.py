@@ -6,6 +6,8 @@ import numpy as np
 
 from regviewer.parallel import kernel
 
+OVERLAP_POWER = 0.7  # at 0 a sliver that happens to match would win; at 1 a true partial overlap would lose
+
 
 @kernel
 def climb(
@@ -14,7 +16,6 @@ def climb(
     volume: np.ndarray,
     voxel_from_world: np.ndarray,
     bins: int,
-    power: float,
     moves: np.ndarray,
     sweeps: int,
     poses: np.ndarray,
@@ -34,14 +35,14 @@ def climb(
     for number in range(start, stop):
         pose = poses[number]
         _find_cells(points, volume.shape, voxel_from_world, pose, cells)
-        best = _information(cells, rows, volume, table, count_log_count, power)
+        best = _information(cells, rows, volume, table, count_log_count)
         for size in range(len(moves)):
             for _ in range(sweeps):
                 before, move = best, 0
                 while move < moves.shape[1]:
                     _move(moves[size, move], pose, trial)
                     _find_cells(points, volume.shape, voxel_from_world, trial, cells)
-                    score = _information(cells, rows, volume, table, count_log_count, power)
+                    score = _information(cells, rows, volume, table, count_log_count)
                     if score > best:
                         best, move = score, move | 1  # the opposite move would only lead back
                         for entry in range(12):
@@ -92,7 +93,6 @@ def _information(
     volume: np.ndarray,
     table: np.ndarray,
     count_log_count: np.ndarray,
-    power: float,
 ) -> float:
     """Mutual information less what chance gives so few points, times a power of the share that overlaps."""
     flat, bins = volume.reshape(-1), len(table)
@@ -114,7 +114,9 @@ def _information(
     if not overlap:
         return -1.0
     return (
-        (total + count_log_count[overlap] - (bins - 1) ** 2 / 2) / overlap * (overlap / len(cells)) ** power
+        (total + count_log_count[overlap] - (bins - 1) ** 2 / 2)
+        / overlap
+        * (overlap / len(cells)) ** OVERLAP_POWER
         if overlap > len(cells) / 20
         else -1.0
     )

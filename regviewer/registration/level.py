@@ -86,18 +86,23 @@ class Level:
             points[axis] = np.clip(along[index] + jitter, along[0], along[-1])
         return points
 
-    def cost(self, start_points: np.ndarray) -> ImageCost:
-        """The measure, over those points that are in both images at `start_points`.
-
-        That set stays for the whole level: the cost is smooth, and cannot gain by losing overlap.
-        """
-        weights = np.maximum(self._overlap(start_points)[0][:, 0], 0)
+    def overlap(self, moved_points: np.ndarray) -> np.ndarray:
+        """How much each point counts where it has gone, given the masks and the edges; summing to one."""
+        weights = np.maximum(self._overlap(moved_points)[0][:, 0], 0)
         if self.fixed.weight and not self.sample_count:
             weights *= self.fixed.weight.voxels.ravel()
         total = weights.sum(dtype=np.float64)
         if not total > 0:
             raise RegViewerError(NO_OVERLAP)
         weights *= np.float32(1 / total)
+        return weights
+
+    def cost(self, start_points: np.ndarray) -> ImageCost:
+        """The measure, over those points that are in both images at `start_points`.
+
+        That set stays for the whole level: the cost is smooth, and cannot gain by losing overlap.
+        """
+        weights = self.overlap(start_points)
         lattice = None if self.sample_count else self.grid.shape
         a, b, c = self.grid.spacing_mm
         samples = Samples(self._fixed_values, weights, self.points, lattice, (a, b, c), self.fineness)
@@ -145,16 +150,18 @@ class Level:
         rim = np.array([not self.pair.planar, 1, 1])
         padded = np.pad(weight, np.column_stack([rim, rim]), constant_values=-weight.max())
         images = moving.image, Image(padded, moving.grid.subgrid(padded.shape, -rim))
-        return Prepared(*map(self._through_base, images) if self._resampled else images)
+        if not self._resampled:
+            return Prepared(*images)
+        margin = rim * np.ceil(ALIGNED_MARGIN * self.grid.size_mm / self.grid.spacing_mm)
+        return Prepared(*(self.through_base(image, margin) for image in images))
 
     @property
     def _resampled(self) -> bool:
         """Whether the moving image must be brought onto the fixed image's axes beforehand."""
         return self.measure.oriented or not isinstance(self.base, Linear)
 
-    def _through_base(self, image: Image) -> Image:
-        margin = np.ceil(ALIGNED_MARGIN * self.grid.size_mm / self.grid.spacing_mm)
-        margin[0] *= not self.pair.planar
+    def through_base(self, image: Image, margin: np.ndarray) -> Image:
+        """An image of the moving side, brought onto the lattice and `margin` more voxels around it."""
         grid = self.grid.subgrid(self.grid.shape + 2 * margin, -margin)
         read = Sampler(image.channels, np.eye(4))
 

@@ -19,6 +19,7 @@ from regviewer.optimizers import OPTIMIZERS
 from regviewer.optimizers.base import Optimizer
 from regviewer.parallel import one_blas_thread
 from regviewer.registration.automatic import completed, schedule
+from regviewer.registration.landmarks import fit_landmarks
 from regviewer.registration.level import Level
 from regviewer.registration.models.base import Model, Task
 from regviewer.registration.pair import Landmarks, Pair, prepare_pair
@@ -120,8 +121,6 @@ class _Run:
         if plan.start == "landmarks" and not pair.landmarks:
             raise RegViewerError("this preset fits landmarks, and none were given")
         if pair.landmarks and (initial is None or plan.start == "landmarks"):
-            from regviewer.registration.landmarks import fit_landmarks
-
             normal = pair.fixed.grid.normal if pair.planar else None
             fixed, moving = pair.landmarks
             pose = chain(
@@ -189,9 +188,9 @@ class _Run:
             report = _Reporter(
                 self, whole, number, index, label, work[index : index + 2] / work[-1], step.iterations
             )
-            own = stage.model.solve(
-                level, own, Task(stage.optimizer or OPTIMIZERS.build("adam"), step.iterations, report)
-            )
+            optimizer = stage.optimizer or OPTIMIZERS.build("adam")
+            task = Task(optimizer, step.iterations, report, partial(raise_if_cancelled, self.cancel))
+            own = stage.model.solve(level, own, task)
             self.reached = partial(whole, own)
 
     def fraction(self, stage: int, within: float) -> float:

@@ -23,16 +23,12 @@ from regviewer.transforms.chain import chain, linear_part
 from regviewer.transforms.linear import IDENTITY, Linear, rotation
 
 HEADER_TRUST = 0.9  # the headers' pose wins while it scores this share of the best
-S = dict(
-    rot=1200,
-    shifts=2000,
-    mixed=12000,
-    keep=(240, 40, 8),
-    pts=(700, 2000, 6000),
-    div=(6, 11, 20),
-    bins=(8, 12, 20),
-    power=0.7,
-)
+ROTATIONS = 1200  # tried about the centres; about 20° apart
+SHIFTS = 2000  # tried without a turn, and with each half turn
+MIXED = 12_000  # turns and shifts drawn together, for a small probe that lies anywhere
+SEEDS = 80  # the best of each group of tries
+# For each round: voxels along the probe's radius, points, histogram bins, and the poses that go on.
+ROUNDS = (6, 700, 8, 40), (11, 2000, 12, 8), (20, 6000, 20, 1)
 
 
 def into_plane(pair: Pair, transform: Transform) -> Transform:
@@ -117,19 +113,15 @@ def _best_pose(
     turn_axes = directions[: (1 if planar else 3) * turns]
     given = (header.matrix @ affine_matrix(np.eye(3), probe.centre))[None, :3]
     poses = given
-    for round_, (divisor, count, bins, keep) in enumerate(
-        zip(S["div"], S["pts"], S["bins"], S["keep"], strict=True)
-    ):
+    for round_, (divisor, count, bins, keep) in enumerate(ROUNDS):
         raise_if_cancelled(cancel)
         scene = _Scene(probe, target, probe.radius_mm / divisor, count, bins, shift_axes, turn_axes, rng)
         if not round_:
             seeds = [
-                scene.best(group, keep // 3, settle)
-                for group, settle in _seeds(given[0], target, turn_axes, rng)
+                scene.best(group, SEEDS, settle) for group, settle in _seeds(given[0], target, turn_axes, rng)
             ]
             poses = np.concatenate([given, *seeds])
         poses, scores = scene.climb(poses, (2, 1, 0.5) if not round_ else (1, 0.5, 0.25), turning=True)
-        keep = (*S["keep"], 1)[round_ + 1]
         chosen = [0, *_distinct(poses, scores, probe.radius_mm, keep)]
         poses, scores = poses[chosen], scores[chosen]
     best = poses[0 if scores[0] >= HEADER_TRUST * scores[1] else 1]
@@ -150,10 +142,10 @@ def _seeds(
         return rng.permutation(target.draw(count, rng))
 
     as_given = np.eye(3)[None]
-    groups = [(poses(as_given, np.vstack([target.centre, anywhere(S["shifts"])])), False)]
+    groups = [(poses(as_given, np.vstack([target.centre, anywhere(SHIFTS)])), False)]
     if len(turn_axes):
         every = (
-            _even_rotations(S["rot"])
+            _even_rotations(ROTATIONS)
             if len(turn_axes) == 3
             else np.array([rotation(turn_axes[0] * a) for a in np.radians(np.arange(0, 360, 6))])
         )
@@ -163,8 +155,8 @@ def _seeds(
         )
         groups += [
             (poses(every, target.centre[None]), True),
-            (poses(flips, anywhere(3 * S["shifts"])), False),
-            (poses(every, anywhere(S["mixed"])), False),
+            (poses(flips, anywhere(3 * SHIFTS)), False),
+            (poses(every, anywhere(MIXED)), False),
         ]
     return groups
 
@@ -242,7 +234,7 @@ class _Scene:
             ]
             moves[size] = np.array(shifts + turns * turning)[:, :3]
         poses, scores = np.array(poses, order="C"), np.empty(len(poses))
-        scene = self._points, self._rows, self._volume, self._voxel_from_world, self._bins, S["power"]
+        scene = self._points, self._rows, self._volume, self._voxel_from_world, self._bins
         in_chunks(
             climb, len(poses), *scene, moves, 4 if turning else 2, poses, scores, cost=100 * len(self._rows)
         )

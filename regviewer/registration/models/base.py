@@ -10,6 +10,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from regviewer.errors import RegViewerError
+from regviewer.images.grid import Grid
 from regviewer.optimizers.base import Optimizer, Problem
 from regviewer.registration.cost import pull
 from regviewer.registration.level import Level
@@ -35,6 +36,7 @@ class Task:
     optimizer: Optimizer
     iterations: int
     report: StepReport
+    poll: Callable[[], None] = lambda: None  # raises when the user stops the run; for work between reports
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,10 @@ class Model(Method, ABC):
     uses_optimizer: ClassVar[bool] = False
     takes_measure: ClassVar[bool] = True  # false for a model with a data cost of its own
     most_voxels: ClassVar[float] = 3e6  # on a deformable model's last level, unless the stage says otherwise
+
+    def coarsest_mm(self, region: Grid) -> float:
+        """The voxel size of the first level."""
+        return region.size_mm / (18 if self.deformable else 24)
 
     @abstractmethod
     def solve(self, level: Level, previous: Transform | None, task: Task) -> Transform:

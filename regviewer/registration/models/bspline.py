@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from regviewer.images.grid import Grid
 from regviewer.registration.level import Level
 from regviewer.registration.models.base import ParametricModel, Task, Warp, optimise
 from regviewer.registration.models.control_grid import ControlGrid
+from regviewer.registration.models.discrete import search_shifts, search_voxel_mm
 from regviewer.registration.models.regularity import bending_energy, strain_energy
 from regviewer.registration.models.unfold import unfolded
 from regviewer.settings import setting
@@ -20,19 +23,37 @@ class BSplineModel(ParametricModel):
     """Cubic free-form deformation, coarse to fine, with bending and strain penalties (Rueckert et al. 1999)."""
 
     name = "bspline"
+    most_voxels = 6e6
 
     spacing_mm: float = setting(0.0, "Least distance between control points; 0 lets it follow the levels.")
-    density: float = setting(3.0, "Voxels of each level between control points.", low=1, high=64)
+    density: float = setting(
+        0.0, "Voxels of each level between control points; 0 suits the measure.", high=64
+    )
     bending: float = setting(0.0, "Weight of the bending energy.", high=1000)
-    smoothness: float = setting(0.5, "Weight of the total variation, which lets organs slide.", high=1000)
-    fold_guard: float = setting(10.0, "Weight of the penalty on squeezed cells; 0 allows folds.", high=1000)
+    smoothness: float = setting(0.6, "Weight of the total variation, which lets organs slide.", high=1000)
+    fold_guard: float = setting(3.0, "Weight of the penalty on squeezed cells; 0 allows folds.", high=1000)
+    search: bool = setting(True, "Start from a search over block shifts, which finds large motion.")
+
+    def coarsest_mm(self, region: Grid) -> float:
+        return search_voxel_mm(region) if self.search else super().coarsest_mm(region)
+
+    def for_level(self, level: Level) -> Self:
+        """The model with the density and the smoothness that it has on this level."""
+        # Across modalities one voxel says less, so each control point needs more of them.
+        density = self.density or (4.0 if level.measure.multimodal else 2.0)
+        # Coarse levels must let large motion through, and fine ones must not follow the noise.
+        return replace(self, density=density, smoothness=self.smoothness * (0.4 + 0.6 * level.fineness))
+
+    def start(self, level: Level, previous: Transform | None, task: Task) -> Transform | None:
+        """What a level starts from: the level before, or on the first one the search's result."""
+        return search_shifts(level, task.poll) if previous is None and self.search else previous
 
     def bind(self, level: Level, previous: Transform | None) -> SplineWarp:
         controls = ControlGrid(level, max(self.spacing_mm, self.density * level.voxel_mm))
         return SplineWarp(self, level, controls, controls.fit(previous))
 
     def solve(self, level: Level, previous: Transform | None, task: Task) -> Transform:
-        warp = self.bind(level, previous)
+        warp = self.for_level(level).bind(level, self.start(level, previous, task))
         coefficients = warp.coefficients(optimise(warp, level, task))
         if self.fold_guard:
             coefficients = unfolded(coefficients, warp.controls, level.grid.shape, level.grid.spacing_mm)

@@ -1,0 +1,175 @@
+"""A search over whole-voxel shifts of small blocks, for motion too large for a gradient to find.
+
+Blocks are compared by quantised self-similarity descriptors (Heinrich et al. 2013), and neighbours
+are made to agree by semi-global matching (Hirschmüller 2008).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from regviewer.images.bands import smooth
+from regviewer.images.grid import Grid
+from regviewer.images.image import Image
+from regviewer.images.pyramid import voxel_size_for
+from regviewer.measures.difference import Mind
+from regviewer.parallel import in_chunks, kernel, side_by_side
+from regviewer.registration.level import Level
+from regviewer.transforms.displacement import BSpline
+
+BLOCK = 3  # voxels along a block's side
+REACH = 8  # voxels, each way
+JUMP = 1.0  # the cost of one voxel between neighbours' shifts, in differing bits
+CARRY = 0.3  # how much of the first round's messages the second one hears
+STAY = 0.01  # the cost of one voxel of shift, which holds a block without structure in place
+SETTLE = 0.7  # blocks: the smoothing that turns whole-voxel steps into a slope
+TALLY_BITS = 5  # for each of at most 12 channels
+
+
+def search_voxel_mm(region: Grid) -> float:
+    """The resolution to search at: the reach is then about an eighth of the region."""
+    return max(region.size_mm / 60, voxel_size_for(region, 130_000))
+
+
+def search_shifts(level: Level, poll: Callable[[], None]) -> BSpline:
+    """A rough deformation on the level's axes. `poll` raises when the user stops the run."""
+    voxel_mm = max(search_voxel_mm(level.grid), level.voxel_mm)
+    level = replace(level, grid=level.grid.with_spacing(voxel_mm), voxel_mm=voxel_mm)
+    reach = np.where(np.array(level.grid.shape) > 1, np.minimum(REACH, level.grid.shape), 0)
+    costs = _block_costs(level, reach)
+    poll()
+    costs += CARRY * _messages(costs, poll)
+    costs += _messages(costs, poll)
+    blocks = costs.shape[:3]
+    best = np.unravel_index(costs.reshape(*blocks, -1).argmin(axis=3), costs.shape[3:])
+    shifts = smooth(np.stack(best, axis=-1) - reach, SETTLE)
+    side = np.where(reach, BLOCK, 1)
+    grid = level.grid.subgrid(blocks, (side - 1) / 2, side)
+    return BSpline(grid, shifts @ level.grid.world_from_voxel[:3, :3].T)
+
+
+def _block_costs(level: Level, reach: np.ndarray) -> np.ndarray:
+    """The mean number of differing bits, with shape (*blocks, *shifts)."""
+    side = np.where(reach, BLOCK, 1)
+    blocks = -(-np.array(level.grid.shape) // side)
+    rest = np.column_stack([0 * side, blocks * side - level.grid.shape])
+    around = level.through_base(level.pair.moving.at(level.voxel_mm).image, reach)
+    fixed, moving = side_by_side(lambda: _codes(level.fixed.image), lambda: _codes(around))
+    weights = level.overlap(level.points).reshape(level.grid.shape)
+    weights *= np.float32(1 / (side.prod() * weights.max()))
+    steps = np.abs(np.indices(2 * reach + 1) - reach[:, None, None, None]).sum(axis=0)
+    costs = np.empty((*blocks, *steps.shape), np.float32)
+    padded = (np.pad(each, rest) for each in (fixed, moving, weights))
+    stay = (STAY * steps).astype(np.float32)
+    in_chunks(_compare, int(blocks.prod()), *padded, side, stay, costs, cost=stay.size)
+    return costs
+
+
+def _codes(image: Image) -> np.ndarray:
+    """Each channel as a tally of bits, so that the bits which differ count the distance."""
+    levels = np.rint(Mind().features(image).voxels * TALLY_BITS).astype(np.uint64)
+    places = np.arange(levels.shape[3], dtype=np.uint64) * np.uint64(TALLY_BITS)
+    return np.sum(((np.uint64(1) << levels) - np.uint64(1)) << places, axis=3)
+
+
+def _messages(costs: np.ndarray, poll: Callable[[], None]) -> np.ndarray:
+    """For each block and shift, what the best chains of blocks leading up to it would cost."""
+    total, flat_shape = np.zeros_like(costs), (-1, *costs.shape[3:])
+    numbers = np.arange(np.prod(costs.shape[:3])).reshape(costs.shape[:3])
+    for axis in range(3):
+        lines = np.moveaxis(numbers, axis, 2).reshape(-1, numbers.shape[axis]).copy()
+        arguments = costs.reshape(flat_shape), lines, np.float32(JUMP), total.reshape(flat_shape)
+        in_chunks(_sweep, len(lines), *arguments, cost=costs.size // len(lines))
+        poll()
+    return total
+
+
+@kernel
+def _count_bits(bits: np.uint64) -> np.uint64:
+    bits -= (bits >> np.uint64(1)) & np.uint64(0x5555555555555555)
+    bits = (bits & np.uint64(0x3333333333333333)) + ((bits >> np.uint64(2)) & np.uint64(0x3333333333333333))
+    bits = (bits + (bits >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return (bits * np.uint64(0x0101010101010101)) >> np.uint64(56)
+
+
+@kernel
+def _compare(
+    fixed: np.ndarray,
+    moving: np.ndarray,
+    weights: np.ndarray,
+    side: np.ndarray,
+    stay: np.ndarray,
+    costs: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    # With a block's surroundings copied out, all shifts of one voxel are one long run of memory.
+    deep, high, wide = stay.shape[0] + side[0] - 1, stay.shape[1] + side[1] - 1, stay.shape[2] + side[2] - 1
+    around, sums = np.empty((deep, high, wide), np.uint64), np.empty((deep, high, wide), np.float32)
+    flat = sums.reshape(-1)
+    for block in range(start, stop):
+        a, rest = divmod(block, costs.shape[1] * costs.shape[2])
+        b, c = divmod(rest, costs.shape[2])
+        for i in range(deep):
+            for j in range(high):
+                line = moving[a * side[0] + i, b * side[1] + j, c * side[2] :]
+                for k in range(wide):
+                    around[i, j, k], sums[i, j, k] = line[k], 0
+        for i in range(side[0]):
+            for j in range(side[1]):
+                for k in range(side[2]):
+                    at = a * side[0] + i, b * side[1] + j, c * side[2] + k
+                    code, weight, run = (
+                        fixed[at],
+                        weights[at],
+                        around.reshape(-1)[(i * high + j) * wide + k :],
+                    )
+                    for n in range(len(run) if weight else 0):
+                        flat[n] += weight * np.float32(np.int32(_count_bits(code ^ run[n])))
+        for i in range(stay.shape[0]):
+            for j in range(stay.shape[1]):
+                for k in range(stay.shape[2]):
+                    costs[a, b, c, i, j, k] = sums[i, j, k] + stay[i, j, k]
+
+
+@kernel
+def _sweep(
+    costs: np.ndarray, lines: np.ndarray, jump: np.float32, total: np.ndarray, start: int, stop: int
+) -> None:
+    """Pass a message along each line of blocks, both ways, and add it to every block that it reaches."""
+    _, deep, high, wide = costs.shape
+    size = deep * high * wide
+    message, turned = np.empty(size, np.float32), np.empty(size, np.float32)
+    for line in range(2 * start, 2 * stop):
+        blocks = lines[line // 2, :: 1 - 2 * (line % 2)]
+        message[:] = 0
+        for step in range(len(blocks) - 1):
+            own, ahead = costs[blocks[step]].reshape(-1), total[blocks[step + 1]].reshape(-1)
+            for n in range(size):
+                message[n] += own[n]
+            # Each axis in turn comes first in memory, where a step along it moves whole runs.
+            _spread(message.reshape(deep, -1), jump, turned.reshape(-1, deep))
+            _spread(turned.reshape(high, -1), jump, message.reshape(-1, high))
+            _spread(message.reshape(wide, -1), jump, turned.reshape(-1, wide))
+            level = turned[size // 2]
+            for n in range(size):
+                message[n] = turned[n] - level
+                ahead[n] += message[n]
+
+
+@kernel
+def _spread(rows: np.ndarray, jump: np.float32, turned: np.ndarray) -> None:
+    """Let each entry take any other row's plus `jump` for each row between them; transpose the result."""
+    last = len(rows) - 1
+    for step in range(2 * last):
+        source = rows[step if step < last else 2 * last - step]
+        target = rows[step + 1 if step < last else 2 * last - step - 1]
+        for n in range(len(target)):
+            offer = source[n] + jump
+            target[n] = offer if offer < target[n] else target[n]
+    for row in range(len(rows)):
+        for n in range(rows.shape[1]):
+            turned[n, row] = rows[row, n]
