@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -31,13 +31,18 @@ class Catalogue:
     problems: list[str]  # "name: cause" for each file that should have been an image
     pointed_at: Source | None = None  # the series of the one DICOM file that `path` names
 
+    def or_refuse(self) -> Catalogue:
+        """Itself, if it holds an image."""
+        if not self.sources:
+            reasons = f": {named(self.problems, 3)}" if self.problems else ""
+            raise RegViewerError(f"{self.path}: holds no image that can be read{reasons}")
+        return self
+
     def pick(self, series: str | int | None = None) -> Source:
         """The image that `series` names, or else the only one. Localizers, doses and labels yield to images."""
         if series is None and self.pointed_at:
             return self.pointed_at
-        if not self.sources:
-            reasons = f": {named(self.problems, 3)}" if self.problems else ""
-            raise RegViewerError(f"{self.path}: holds no image that can be read{reasons}")
+        self.or_refuse()
         matches = self.sources if series is None else self._matching(str(series).strip())
         if not matches:
             raise RegViewerError(f"{self.path}: has no series '{series}', but {_choices(self.sources)}")
@@ -66,6 +71,21 @@ def _choices(sources: list[Source]) -> str:
     lines = [f"{one.title} [{one.info.series}]" if one.info.series else one.title for one in sources]
     more = len(lines) - MOST_CHOICES_SHOWN
     return "; ".join(lines[:MOST_CHOICES_SHOWN]) + (f"; and {more} more" if more > 0 else "")
+
+
+def by_study(sources: list[Source]) -> Iterator[tuple[str, list[tuple[str, list[Source]]]]]:
+    """Each patient's heading, with each study's heading and images. Files that name no study have no heading."""
+    for (name, code, is_dicom), own in grouped(
+        sources, lambda one: (one.info.patient_name, one.info.patient_id, bool(one.info.dicom_files))
+    ).items():
+        studies = grouped(own, lambda one: (one.info.study_uid, one.info.study_date)).values()
+        yield (
+            (name or "Unnamed patient") + f" (ID {code})" * bool(code) if is_dicom else "Image files",
+            [
+                (f"{each[0].info.study_date} {each[0].study}".strip() or "Study" * is_dicom, each)
+                for each in studies
+            ],
+        )
 
 
 def find(path: Path, series: str | int | None = None, cancel: CancelToken | None = None) -> Source:
@@ -176,6 +196,8 @@ def _scan_folder(
     for file in [] if only_dicom else others:
         raise_if_cancelled(cancel)
         reader = module_for(file, READERS)
+        if file.suffix.lower() == ".zip":
+            problems[file] = "a zip is read only when it is opened by itself"
         # Pictures on a patient's CD are the icons and previews of its viewer.
         if reader and not (has_dicom and format_of(file, READERS) == "picture") and not _is_body(file):
             with noting_failure(file, problems):

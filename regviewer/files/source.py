@@ -53,6 +53,12 @@ class Source:
         return f"{columns}×{rows}" + (f"×{slices}" if slices > 1 else "")
 
     @property
+    def spacing_text(self) -> str:
+        """A voxel's size, in the order of `size_text`."""
+        sides = self.grid.spacing_mm[::-1][: 2 + (self.grid.shape[0] > 1)]
+        return "×".join(f"{side:.3g}" for side in sides) + " mm"
+
+    @property
     def title(self) -> str:
         """One line that tells it from the others of a folder, and names no patient."""
         info = self.info

@@ -9,7 +9,7 @@ import numpy as np
 
 from regviewer.files.dicom.slices import Slice, plane_axes
 from regviewer.files.dicom.sorting import heights_of, named
-from regviewer.files.formats.axes import NO_ORIENTATION
+from regviewer.files.formats.axes import NO_ORIENTATION, NO_PIXEL_SIZE
 from regviewer.images.grid import Grid, affine_matrix
 
 ROUNDING_MM = 0.1  # positions in headers may be off by this much, or by a tenth of a step if that is less
@@ -37,7 +37,7 @@ def place(slices: list[Slice], sparse: bool = False) -> Placement:
     """`slices` are in order, one in each plane. A `sparse` stack omits empty slices, as a segmentation may."""
     first = slices[0]
     spacing = first.spacing or (1.0, 1.0)
-    notes = [] if first.spacing else ["The file gives no pixel size, so 1 mm is assumed."]
+    notes = [] if first.spacing else [NO_PIXEL_SIZE]
     thickness = abs(first.step) or 1.0
     if not first.position:
         return Placement(Grid.axial((1, *first.shape[:2]), (thickness, *spacing)), [NO_ORIENTATION, *notes])

@@ -26,9 +26,9 @@ def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
     return groups
 
 
-def named(names: Iterable[str], most: int = 6) -> str:
+def named(names: Iterable[str], most: int = 6, between: str = ", ") -> str:
     unique = list(dict.fromkeys(names))
-    return ", ".join(unique[:most]) + (f" and {len(unique) - most} more" if len(unique) > most else "")
+    return between.join(unique[:most]) + (f" and {len(unique) - most} more" if len(unique) > most else "")
 
 
 def without_copies(slices: list[Slice]) -> tuple[list[Slice], list[str]]:

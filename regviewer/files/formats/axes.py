@@ -5,13 +5,23 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from regviewer.errors import RegViewerError
 from regviewer.files.source import Plane, check_size
 from regviewer.images.grid import Grid
+from regviewer.images.image import Image
 
 LPS_FROM_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])  # its own inverse
 REVERSED = [2, 1, 0, 3]
 NO_ORIENTATION = "The file does not say how the patient lay, so left and right are unknown."
+NO_PIXEL_SIZE = "The file gives no pixel size, so 1 mm is assumed."
+UNORIENTED = (
+    "orientation unknown"  # our comment in a file whose matrix places the voxels, but not in a patient
+)
+MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0, "nm": 1e-6, "inch": 25.4} | dict.fromkeys(
+    ("um", "µm", "μm", "\\u00B5m", "micron", "microns"), 0.001
+)
 
 
 def grid_from_file(sizes: Sequence[int], world_from_index: np.ndarray) -> Grid:
@@ -33,3 +43,28 @@ def file_sizes(grid: Grid, frames: int = 1) -> tuple[int, ...]:
     if frames > 1:
         return (*grid.shape[::-1], frames)
     return grid.shape[:0:-1] if isinstance(grid, Plane) else grid.shape[::-1]
+
+
+def padded_matrix(steps: ArrayLike, origin: ArrayLike) -> np.ndarray:
+    """The 4×4 matrix from each axis's step and the origin, in a world of two or three dimensions."""
+    columns, start = np.transpose(steps), np.ravel(origin)
+    matrix = np.diag([0.0, 0, 0, 1])
+    matrix[: len(columns), : columns.shape[1]], matrix[: len(start), 3] = columns, start
+    return matrix
+
+
+def file_placement(grid: Grid, flat: bool = True) -> tuple[tuple[int, ...], np.ndarray, np.ndarray]:
+    """Sizes, each axis's step and the origin: if `flat` allows, in two dimensions where that loses nothing."""
+    matrix = file_matrix(grid)
+    is_flat = flat and isinstance(grid, Plane) and not matrix[2, [0, 1, 3]].any()
+    rank = 2 if is_flat else 3
+    return grid.shape[::-1][:rank], matrix[:rank, :rank].T, matrix[:rank, 3]
+
+
+def only_plane(frames: Sequence[Image], name: str) -> tuple[np.ndarray, list[float]]:
+    """The pixels of a 2D image, and their width and height, for a format that holds nothing else."""
+    grid = frames[0].grid
+    if len(frames) > 1 or not grid.is_2d:
+        raise RegViewerError(f"{name} is written for one 2D image only; save it as .nii.gz, .nrrd or .mha")
+    thin = grid.shape.index(1)
+    return frames[0].voxels.squeeze(thin), np.delete(grid.spacing_mm, thin)[::-1].tolist()

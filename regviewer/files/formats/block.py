@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import struct
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, BinaryIO
 
 import numpy as np
 from isal import igzip, isal_zlib
 
 from regviewer.errors import CancelToken, RegViewerError, raise_if_cancelled
+from regviewer.files.source import ReadFrames, check_size
 from regviewer.parallel import in_chunks
 
 PIECE = 2**20  # bytes at a time: they stay in the processor's cache, and a stop is noticed soon
 GZIP_MARK = b"\x1f\x8b\x08"
 BEST_DEFLATE_RATIO = 1032
+MOST_HEADER_BYTES = 2**22
 
 
 def is_gzip(path: Path) -> bool:
@@ -30,6 +33,65 @@ def first_bytes(path: Path, count: int) -> bytes:
     """The start of a file, unpacked if it is gzipped."""
     with igzip.open(path) if is_gzip(path) else path.open("rb") as file:
         return file.read(count)
+
+
+def header_lines(path: Path, is_last: Callable[[str], bool]) -> tuple[list[str], int]:
+    """The lines of a text header, and the position after it."""
+    lines: list[str] = []
+    with path.open("rb") as file:
+        while raw := file.readline(MOST_HEADER_BYTES - file.tell()):
+            try:
+                lines.append(raw.decode("utf-8-sig").strip())
+            except UnicodeDecodeError:
+                lines.append(raw.decode("cp1252", "replace").strip())
+            if is_last(lines[-1]):
+                break
+        return lines, file.tell()
+
+
+def body_beside(header: Path, name: str) -> Path:
+    """The data file that a header names. It is looked for under the header's folder and nowhere else."""
+    if name.upper().split()[:1] == ["LIST"] or re.search(r"%\d*d", name):
+        raise RegViewerError("voxels spread over several data files are not supported")
+    given = PureWindowsPath(name)  # it takes both kinds of slash
+    body = header.parent.joinpath(*([given.name] if given.anchor or ".." in given.parts else given.parts))
+    alike = (file for file in header.parent.iterdir() if file.name.lower() == given.name.lower())
+    found = body if body.is_file() else next(alike, None)
+    if found is None or not found.is_file():
+        raise RegViewerError(f"its data file, {given.name}, is not beside it")
+    return found
+
+
+def frames_from(
+    sizes: Sequence[int],
+    spatial: list[int],
+    colour: int | None,
+    reader: Callable[[tuple[int, ...], int], ReadFrames],
+) -> ReadFrames:
+    """Frames from an array whose axes, fastest first, are in space, of colour or else count frames.
+
+    `reader(shape, count)` reads the array as `count` pieces of `shape`.
+    """
+    own = [colour] * (colour is not None) + spatial
+    own_sizes = tuple(sizes[axis] for axis in own)[::-1]
+    shape = (1,) * (3 - len(spatial)) + own_sizes
+    rest = [axis for axis in range(len(sizes)) if axis not in own]
+    count = math.prod(sizes[axis] for axis in rest)
+    in_order = [axis for axis in own + rest if sizes[axis] > 1]
+    if in_order == sorted(in_order):
+        pieces = reader(shape, count)
+    else:  # interleaved, so that one frame takes reading all
+        check_size((count, *shape))
+        whole = reader(tuple(sizes[::-1]), 1)
+
+        def pieces(wanted: Sequence[int], cancel: CancelToken | None) -> list[np.ndarray]:
+            stored = whole([0], cancel)[0].T.transpose(own + rest).T
+            counts = stored.shape[: len(rest)]
+            return [stored[np.unravel_index(frame, counts)].reshape(shape) for frame in wanted]
+
+    if colour is None:
+        return pieces
+    return lambda wanted, cancel: [voxels[..., :3] for voxels in pieces(wanted, cancel)]
 
 
 class _Inflater(io.RawIOBase):

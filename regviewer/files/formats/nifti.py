@@ -16,6 +16,8 @@ from regviewer.errors import CancelToken, RegViewerError
 from regviewer.files.formats.axes import (
     LPS_FROM_RAS,
     NO_ORIENTATION,
+    NO_PIXEL_SIZE,
+    UNORIENTED,
     file_matrix,
     file_sizes,
     grid_from_file,
@@ -62,7 +64,6 @@ TYPES = {
 RGB, RGBA = 128, 2304
 READ_ONLY_TYPES = {32: "c8", 1792: "c16", RGB: "u1", RGBA: "u1"}
 UNITS = {1: (1000.0, "metres"), 3: (0.001, "microns")}
-UNORIENTED = b"orientation unknown"  # in `descrip`: the matrix places the voxels, but not in a patient
 
 
 def open_source(path: Path) -> Source:
@@ -135,7 +136,7 @@ def _placement(header: Any, sizes: list[int]) -> tuple[np.ndarray, bool, list[st
     spacing = np.abs(header["pixdim"][1:4].astype(np.float64))
     unset = ~(np.isfinite(spacing) & (spacing > 0))
     spacing[unset] = 1
-    guessed = ["The file gives no voxel size, so 1 mm is assumed."] if unset[: len(sizes)].any() else []
+    guessed = [NO_PIXEL_SIZE] if unset[: len(sizes)].any() else []
     if header["magic"][:3] not in (b"n+1", b"ni1", b"n+2", b"ni2"):
         # Analyze's usual order, which is also where ITK puts it.
         return np.diag([*spacing * (1, -1, 1), 1]), False, [NO_ORIENTATION, *guessed]
@@ -152,7 +153,7 @@ def _placement(header: Any, sizes: list[int]) -> tuple[np.ndarray, bool, list[st
         notes += _disagreement(grid_from_file(sizes[:3], sform), grid_from_file(sizes[:3], qform), scale)
 
     chosen = sform if sform is not None else qform
-    oriented = chosen is not None and UNORIENTED not in header["descrip"]
+    oriented = chosen is not None and UNORIENTED.encode() not in header["descrip"]
     matrix = np.diag([*spacing, 1]) if chosen is None else LPS_FROM_RAS @ chosen
     matrix[:3] *= scale
     return matrix, oriented, notes + [NO_ORIENTATION] * (not oriented) + (guessed if sform is None else [])
@@ -212,7 +213,7 @@ def write(frames: Sequence[Image], path: Path) -> None:
     header["datatype"] = RGB if first.is_colour else codes[first.voxels.dtype]
     header["bitpix"] = 8 * first.voxels[0, 0, 0].nbytes
     header["scl_slope"], header["xyzt_units"] = 1, 2  # millimetres
-    header["descrip"] = b"" if first.info.oriented else UNORIENTED
+    header["descrip"] = b"" if first.info.oriented else UNORIENTED.encode()
 
     matrix = LPS_FROM_RAS @ file_matrix(first.grid)
     spacing = first.grid.spacing_mm[::-1]

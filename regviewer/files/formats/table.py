@@ -8,9 +8,19 @@ from types import ModuleType
 
 READERS = {
     "nifti": (".nii", ".nii.gz", ".hdr", ".hdr.gz", ".img", ".img.gz"),
+    "mgh": (".mgz", ".mgh", ".mgh.gz"),
+    "minc": (".mnc", ".mnc.gz"),
+    "nrrd": (".nrrd", ".nhdr"),
+    "metaimage": (".mha", ".mhd"),
+    "picture": (".png", ".jpg", ".jpeg"),
+    "tiff": (".tif", ".tiff"),
 }
 WRITERS = {
     "nifti": (".nii", ".nii.gz"),
+    "nrrd": (".nrrd",),
+    "metaimage": (".mha",),
+    "picture": (".png",),
+    "tiff": (".tif", ".tiff"),
 }
 BODIES = (".img", ".img.gz", ".raw", ".raw.gz", ".zraw")  # voxels whose header is another file
 
