@@ -108,7 +108,7 @@ def find_solid(image: Image, rule: SurfaceRule | None = None, most_voxels: int =
     depth = smooth(small.voxels, blur) - np.float32(threshold)
     if rule.threshold is not None:
         return Solid(small.grid, depth, measured, np.zeros_like(measured), threshold)
-    if small.grid.is_2d and _rim(np.squeeze(depth > 0)).mean() > 0.9:  # a slide: dark tissue on white
+    if is_on_white(depth > 0):
         depth = -depth
     depth, enclosed = _body(depth)
     return Solid(small.grid, depth, measured, enclosed, threshold)
@@ -151,9 +151,10 @@ def slopes(read: Interpolator, indices: np.ndarray) -> np.ndarray:
     return by_index @ grid.voxel_from_world[:3, :3]
 
 
-def _rim(plane: np.ndarray) -> np.ndarray:
-    plane = np.atleast_2d(plane)
-    return np.concatenate([plane[[0, -1]].ravel(), plane[:, [0, -1]].ravel()])
+def is_on_white(bright: np.ndarray) -> bool:
+    """Whether this is a slide, with dark tissue on white: a plane whose rim is bright."""
+    plane = np.atleast_2d(np.squeeze(bright))
+    return plane.ndim == 2 and np.concatenate([plane[[0, -1]], plane[:, [0, -1]]], axis=None).mean() > 0.9
 
 
 def _body(depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
