@@ -43,9 +43,10 @@ def has_display() -> bool:
     return sys.platform in ("win32", "darwin") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
 
 
-def open_window(paths: list[Path]) -> int:
+def open_window(paths: list[Path], preset: str | None = None) -> int:
+    """With `preset`, the two images are registered as soon as they are open."""
     try:
         from regviewer.gui.app import main
     except ImportError as error:
         raise RegViewerError(f"the window needs a library that is not installed: {error}") from None
-    return main(paths)
+    return main(paths, preset)

@@ -13,7 +13,7 @@ from regviewer.images.image import Image, ImageInfo, Label
 from regviewer.parallel import in_chunks
 
 Motion = Callable[[np.ndarray], np.ndarray]  # from points (N, 3) of a scan to the same points at rest
-DEFAULT_SIZE = 160
+DEFAULT_SIZE, PATIENT_ID = 160, "PHANTOM"
 FIELD_OF_VIEW_MM, CENTRE = np.array([216.0, 248.0, 208.0]), np.array([0.0, -4.0, -6.0])
 BLOCK = 16_384
 
@@ -76,7 +76,7 @@ def head_phantom(modality: str = "CT", size: int = DEFAULT_SIZE, motion: Motion 
         description="Head CT" if is_ct else "Head T1",
         units="HU" if is_ct else "",
         patient_name="Head phantom",
-        patient_id="PHANTOM",
+        patient_id=PATIENT_ID,
         study_date="2024-03-01" if is_ct else "2024-03-09",
     )
     return Image(np.rint(noisy).astype(np.int16), grid, info)
@@ -94,6 +94,13 @@ def head_labels(size: int = DEFAULT_SIZE, motion: Motion | None = None) -> Image
 
     grid, labels = _grid(size), {number: Label(name) for name, number in numbers.items() if number}
     return Image(_render(grid, paint, motion).astype(np.uint8), grid, ImageInfo(labels=labels))
+
+
+def true_errors(transform: Motion, motion: Motion = moved_and_warped) -> np.ndarray:
+    """How far, in mm, a map from the CT to the moved MR misses, at points throughout the brain."""
+    labels = head_labels(48, motion)
+    brain = labels.grid.points()[labels.voxels.ravel() >= list(TISSUES).index("grey matter")]
+    return np.linalg.norm(transform(motion(brain)) - brain, axis=1)
 
 
 def _grid(size: int) -> Grid:

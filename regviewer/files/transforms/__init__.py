@@ -7,7 +7,7 @@ from pathlib import Path
 
 from regviewer.errors import CancelToken, RegViewerError
 from regviewer.files.atomic import atomic_path
-from regviewer.files.source import reading
+from regviewer.files.source import Source, reading
 from regviewer.files.transforms import field, flirt, itk
 from regviewer.images.image import Image
 from regviewer.text import read_text
@@ -36,7 +36,7 @@ def transform_file(path: str | os.PathLike[str]) -> Path:
 
 
 def load_transform(
-    path: str | os.PathLike[str], *, fixed: Image | None = None, moving: Image | None = None
+    path: str | os.PathLike[str], *, fixed: Image | Source | None = None, moving: Image | Source | None = None
 ) -> Transform:
     """Read a transform file of any format, or that of a result folder.
 

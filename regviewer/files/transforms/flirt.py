@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from regviewer.errors import RegViewerError
+from regviewer.files.source import Source
 from regviewer.images.grid import Grid
 from regviewer.images.image import Image
 from regviewer.transforms.base import Transform
@@ -22,7 +23,7 @@ def _fsl_from_world(grid: Grid) -> np.ndarray:
     return np.diag([*grid.spacing_mm[::-1], 1]) @ file_from_world
 
 
-def parse_flirt(text: str, fixed: Image | None, moving: Image | None) -> Linear:
+def parse_flirt(text: str, fixed: Image | Source | None, moving: Image | Source | None) -> Linear:
     words = [word for line in text.splitlines() for word in line.partition("#")[0].split()]
     try:
         numbers = [float.fromhex(word) if "0x" in word.lower() else float(word) for word in words]
