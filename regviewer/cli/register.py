@@ -10,6 +10,7 @@ from regviewer.errors import RegViewerError
 from regviewer.registration.interpolations import SAMPLERS
 from regviewer.registration.plan import ROLES
 from regviewer.registration.presets import preset_names
+from regviewer.version import __version__
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -51,17 +52,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="for the random choices (default: 0)")
     add("--threads", type=int, metavar="N", help="use at most this many (default: one for each core)")
     add("--report", action="store_true", help="also write DIR/report.pdf")
+    add("--anonymous", action="store_true", help="leave the patient's identity out of that report")
 
 
 def run(arguments: Namespace) -> None:
     from regviewer.files import results
     from regviewer.files.dispatch import load
-    from regviewer.files.landmarks import read_point_pairs
+    from regviewer.files.landmarks import read_pairs, read_point_pairs
     from regviewer.files.transforms import load_transform, transform_file
     from regviewer.parallel import set_threads
     from regviewer.registration.run import register
 
     settings = dict(map(_setting, arguments.set))
+    if arguments.anonymous and not arguments.report:
+        raise RegViewerError("--anonymous needs --report")
     if arguments.threads is not None:
         if arguments.threads < 1:
             raise RegViewerError(f"--threads must be 1 or more, not {arguments.threads}")
@@ -103,6 +107,20 @@ def run(arguments: Namespace) -> None:
         arguments.output, fixed, moving, result, fixed_mask=fixed_mask, moving_mask=moving_mask, inputs=inputs
     )
     written = [record["transform"], results.IMAGE_NAME, results.RECORD_NAME]
+    if arguments.report:
+        from regviewer.files.report.content import Report, StepTaken
+        from regviewer.files.report.writer import write_report
+        from regviewer.quality.numbers import Case
+
+        points = arguments.landmarks
+        pairs = read_pairs(points[0], points[1], fixed.grid, moving.grid) if points else ()
+        case = Case(fixed, moving, result.transform, pairs, fixed_mask=fixed_mask, moving_mask=moving_mask)
+        used = {"initial": start, "seed": arguments.seed, **record["plan"]}
+        step = StepTaken("Registration", used, result.curve, result.seconds, __version__)
+        write_report(
+            Report(case, [step], anonymous=arguments.anonymous), arguments.output / results.REPORT_NAME
+        )
+        written.append(results.REPORT_NAME)
     print(f"Registered in {result.seconds:.1f} s. Wrote {', '.join(written)} to {arguments.output}")
     for role, image in ("fixed", fixed), ("moving", moving):
         print_warnings(image.info.notes, f"note on the {role} image")

@@ -9,7 +9,9 @@ import numpy as np
 from regviewer.errors import CancelToken, raise_if_cancelled
 from regviewer.images.grid import Grid
 from regviewer.images.pyramid import coarser_grid, voxel_size_for
+from regviewer.parallel import in_chunks, kernel
 from regviewer.transforms.base import Transform
+from regviewer.transforms.displacement import Field
 from regviewer.transforms.linear import Linear
 from regviewer.transforms.resample import jacobian_determinant
 
@@ -37,8 +39,11 @@ def measure_deformation(
     transform: Transform, grid: Grid, most_points: float, cancel: CancelToken | None = None
 ) -> Deformation:
     """Looks at every voxel of `grid`, or at a coarser lattice if there are more than `most_points`."""
-    lattice = lattice_of(grid, 8 if isinstance(transform, Linear) else most_points)
-    volumes = jacobian_determinant(transform, lattice, cancel)
+    if isinstance(transform, Field) and transform.grid.matches(grid):
+        lattice, volumes = grid, _field_volumes(transform)
+    else:
+        lattice = grid.subgrid((2, 2, 2)) if isinstance(transform, Linear) else lattice_of(grid, most_points)
+        volumes = jacobian_determinant(transform, lattice, cancel)
     side = -1 if np.count_nonzero(volumes < 0) > volumes.size / 2 else 1
     raise_if_cancelled(cancel)
     points = lattice_of(lattice, ROUND_TRIP_POINTS).points()
@@ -51,6 +56,35 @@ def measure_deformation(
         float(residuals.mean()),
         float(residuals.max()),
     )
+
+
+def _field_volumes(field: Field) -> np.ndarray:
+    """By central differences, as ITK takes them: at its own voxels a field has no one slope."""
+    volumes, axes = np.empty(field.grid.shape, np.float32), field.grid.world_from_voxel[:3, :3].T.copy()
+    in_chunks(_spanned, len(volumes), field.vectors, axes, volumes, cost=volumes[0].size)
+    volumes /= np.linalg.det(axes)
+    return volumes
+
+
+@kernel
+def _spanned(vectors: np.ndarray, axes: np.ndarray, volumes: np.ndarray, start: int, stop: int) -> None:
+    """The signed volume that each voxel's three edges, the rows of `axes`, span once they are displaced."""
+    edges, (slices, rows, columns) = np.empty((3, 3)), volumes.shape
+    for a in range(start, stop):
+        a0, a1 = max(a - 1, 0), min(a + 1, slices - 1)
+        for b in range(rows):
+            b0, b1 = max(b - 1, 0), min(b + 1, rows - 1)
+            for c in range(columns):
+                c0, c1 = max(c - 1, 0), min(c + 1, columns - 1)
+                for k in range(3):
+                    edges[0, k] = axes[0, k] + (vectors[a1, b, c, k] - vectors[a0, b, c, k]) / max(a1 - a0, 1)
+                    edges[1, k] = axes[1, k] + (vectors[a, b1, c, k] - vectors[a, b0, c, k]) / max(b1 - b0, 1)
+                    edges[2, k] = axes[2, k] + (vectors[a, b, c1, k] - vectors[a, b, c0, k]) / max(c1 - c0, 1)
+                total = 0.0
+                for k in range(3):
+                    i, j = (k + 1) % 3, (k + 2) % 3
+                    total += edges[0, k] * (edges[1, i] * edges[2, j] - edges[1, j] * edges[2, i])
+                volumes[a, b, c] = total
 
 
 def _turns_plane_over(transform: Transform, grid: Grid) -> bool:

@@ -53,7 +53,11 @@ class Spot:
     """A place where the images match clearly better after a shift."""
 
     point: np.ndarray  # in the fixed image
-    error_mm: float
+    shift: np.ndarray  # in mm: the moving image shows at point + shift what the fixed one shows at point
+
+    @property
+    def error_mm(self) -> float:
+        return float(np.linalg.norm(self.shift))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +144,8 @@ def _coherent_shifts(matches: Matches) -> np.ndarray:
 def _judged(near: _Estimate, far: _Estimate) -> Misalignment:
     cells, voxel_mm = near.matches.cells, near.matches.lattice.finest_mm
     went_far = far.scores - near.scores > FAR_GAIN * (1 - far.scores)
-    errors = np.linalg.norm(np.where(went_far[:, None], far.vectors, near.vectors), axis=1)
+    vectors = np.where(went_far[:, None], far.vectors, near.vectors)
+    errors = np.linalg.norm(vectors, axis=1)
     scores, leads = np.where(went_far, far.scores, near.scores), np.where(went_far, far.leads, near.leads)
     apart = np.linalg.norm(far.vectors - near.vectors, axis=1) > 2 * voxel_mm
     undecided = apart & ~went_far & (far.scores > near.scores)
@@ -157,17 +162,17 @@ def _judged(near: _Estimate, far: _Estimate) -> Misalignment:
     evidence = nearby(known * errors * gains * leads) * (known & (errors > 0.75 * voxel_mm) & (gains > 0.05))
     return Misalignment(
         Image(np.where(known, errors, np.nan).astype("f").reshape(cells.shape), cells, ImageInfo(units="mm")),
-        _spots(cells, evidence, errors),
+        _spots(cells, evidence, vectors),
         float(known.sum() / max(structured.sum(), 1)),
         float(f"{cells.size_mm / 40:.1g}"),
     )
 
 
-def _spots(cells: Grid, evidence: np.ndarray, errors: np.ndarray) -> tuple[Spot, ...]:
+def _spots(cells: Grid, evidence: np.ndarray, vectors: np.ndarray) -> tuple[Spot, ...]:
     points = cells.points()
     spots: list[Spot] = []
     while len(spots) < MOST_SPOTS and evidence.any():
         worst = int(evidence.argmax())
-        spots.append(Spot(points[worst], float(errors[worst])))
+        spots.append(Spot(points[worst], vectors[worst]))
         evidence = evidence * (np.linalg.norm(points - points[worst], axis=1) > 3.5 * cells.finest_mm)
     return tuple(spots)

@@ -19,6 +19,8 @@ from regviewer.transforms.resample import sample_grid
 if TYPE_CHECKING:
     from PIL.Image import Image as Picture
 
+    from regviewer.quality.misalignment import Misalignment
+
 # The directions of the screen's down and right, in LPS: the radiological convention.
 PLANES = {
     "axial": ((0, 1, 0), (1, 0, 0)),
@@ -26,6 +28,7 @@ PLANES = {
     "coronal": ((0, 0, -1), (1, 0, 0)),
 }
 BLUE, ORANGE = np.array([0, 128, 255]), np.array([255, 127, 0])
+ERROR_COLOURS = "#1f4e9c", "#2a9d8f", "#f0e442", "#ff7000"  # from none to large
 AIR_HU = -1024
 
 
@@ -33,30 +36,29 @@ AIR_HU = -1024
 class Cut:
     """A square slice through the fixed image's world; `grid` has one voxel for each pixel."""
 
-    name: str
     grid: Grid
     sides: str  # the letters for its left, right, top and bottom; empty if the image does not know them
 
 
 def cuts_through(fixed: Image, point: np.ndarray, width_mm: float, pixels: int) -> list[Cut]:
     """Three planes centred on a point, or a 2D image's own."""
-    planes = {name: np.array(axes, float) for name, axes in PLANES.items()}
+    planes = [np.array(axes, float) for axes in PLANES.values()]
     if fixed.grid.is_2d:
         own = np.delete(fixed.grid.directions.T, fixed.grid.shape.index(1), axis=0)
         if fixed.info.oriented:
             normal = fixed.grid.normal
-            nearest = min(planes.values(), key=lambda axes: np.linalg.norm(axes @ normal))
+            nearest = min(planes, key=lambda axes: np.linalg.norm(axes @ normal))
             own = nearest - np.outer(nearest @ normal, normal)
         own[1] -= own[0] * (own[0] @ own[1]) / (own[0] @ own[0])
-        planes = {"": own / np.linalg.norm(own, axis=1, keepdims=True)}
+        planes = [own / np.linalg.norm(own, axis=1, keepdims=True)]
     cuts, step = [], width_mm / pixels
-    for name, (down, right) in planes.items():
+    for down, right in planes:
         axes = np.column_stack([np.cross(down, right), down, right]) * step
         grid = Grid(
             (1, pixels, pixels), affine_matrix(axes, point - (down + right) * step * (pixels - 1) / 2)
         )
         sides = "".join(_letter(each) for each in (-right, right, -down, down))
-        cuts.append(Cut(name, grid, sides) if fixed.info.oriented else Cut("", grid, ""))
+        cuts.append(Cut(grid, sides if fixed.info.oriented else ""))
     return cuts
 
 
@@ -100,6 +102,19 @@ class Painter:
         return np.where(
             (tile[:, None, None] + tile[:, None]) % 2, self.moving(cut, transform), self.fixed(cut)
         )
+
+    def errors(self, cut: Cut, found: Misalignment) -> np.ndarray:
+        """The fixed image, tinted where its error is known."""
+        shares = found.at(cut.grid.points()).reshape(cut.grid.shape[1:]) / found.scale_mm
+        grey = self.fixed(cut)
+        tinted = 0.4 * grey + 0.6 * error_colours(np.nan_to_num(shares))
+        return np.where(np.isnan(shares)[..., None], grey, tinted).astype(np.uint8)
+
+
+def error_colours(shares: np.ndarray) -> np.ndarray:
+    """Red, green and blue from 0 to 255, for shares of the scale."""
+    stops = np.array([list(bytes.fromhex(each[1:])) for each in ERROR_COLOURS])
+    return np.stack([np.interp(shares, np.linspace(0, 1, len(stops)), each) for each in stops.T], axis=-1)
 
 
 def _grey(shades: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The PDF report. `resources/report.toml` holds its layout and its fixed words."""

@@ -1,0 +1,184 @@
+"""Every figure of an alignment, before and after, and whether it keeps to the tolerances."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from regviewer.errors import CancelToken
+from regviewer.images.image import Image
+from regviewer.quality.assessment import Assessment, assess
+from regviewer.quality.overlap import Overlap, compare_labels, mean_of
+from regviewer.quality.similarity import Similarity, measure_similarity
+from regviewer.registration.landmarks import LandmarkPair
+from regviewer.settings import setting
+from regviewer.transforms.base import Transform
+from regviewer.transforms.linear import IDENTITY
+
+FORMAT_VERSION = 1
+JACOBIAN_POINTS = 2_000_000
+FLATTERED = "If these landmarks guided the alignment, their TRE flatters it."
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    tre_mean_mm: float = setting(2.0, "The largest mean error at the landmarks.", high=1000)
+    tre_max_mm: float = setting(5.0, "The largest error at any one landmark.", high=1000)
+    folded_percent: float = setting(0.0, "The largest share of the image that may be folded.", high=100)
+    dice: float = setting(0.0, "The least mean Dice of the labels; 0 sets no limit.", high=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Two images, their alignment, and whatever else there is to judge it by."""
+
+    fixed: Image
+    moving: Image
+    transform: Transform
+    landmarks: tuple[LandmarkPair, ...] = ()
+    fixed_labels: Image | None = None
+    moving_labels: Image | None = None
+    fixed_mask: Image | None = None
+    moving_mask: Image | None = None
+
+    @property
+    def masks(self) -> dict[str, Any]:
+        return {"fixed_mask": self.fixed_mask, "moving_mask": self.moving_mask}
+
+    @property
+    def targets(self) -> list[LandmarkPair]:
+        """The landmarks that TRE is measured at: those kept for checking, or all in use if there are none."""
+        used = [pair for pair in self.landmarks if pair.is_complete and pair.enabled]
+        return [pair for pair in used if pair.check_only] or used
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What can be measured both before and after."""
+
+    errors_mm: list[float]  # at each target
+    overlaps: list[Overlap]
+    similarity: Similarity
+
+    def summary(self) -> dict[str, float | None]:
+        return {
+            "tre_mean_mm": float(np.mean(self.errors_mm)) if self.errors_mm else None,
+            "tre_max_mm": max(self.errors_mm, default=None),
+            **{key: mean_of(self.overlaps, key) for key in ("dice", "surface_mean_mm", "surface_95_mm")},
+            **asdict(self.similarity),
+        }
+
+
+class Row(NamedTuple):
+    """One line of the table of numbers."""
+
+    key: str
+    name: str
+    before: float | None
+    after: float | None
+    limit: float | None
+
+    @property
+    def within(self) -> bool | None:
+        if self.limit is None or self.after is None:
+            return None
+        return self.after >= self.limit if self.key == "dice" else self.after <= self.limit
+
+    @property
+    def tolerance(self) -> str:
+        return "" if self.limit is None else f"{'≥' if self.key == 'dice' else '≤'} {self.limit:g}"
+
+
+NAMES = {
+    "tre_mean_mm": "Mean TRE, mm",
+    "tre_max_mm": "Largest TRE, mm",
+    "dice": "Mean Dice",
+    "surface_mean_mm": "Mean surface distance, mm",
+    "surface_95_mm": "95% surface distance, mm",
+    "folded_percent": "Folded, %",
+    "jacobian_min": "Least Jacobian",
+    "jacobian_max": "Largest Jacobian",
+    "inverse_residual_mean_mm": "Mean inverse error, mm",
+    "inverse_residual_max_mm": "Largest inverse error, mm",
+    "mi": "MI, nats",
+    "ncc": "NCC",
+    "mse": "MSE",
+    "psnr": "PSNR, dB",
+    "uqi": "UQI",
+    "ssim": "SSIM",
+}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """`before` is with the images where their files put them."""
+
+    before: Figures
+    after: Figures
+    assessment: Assessment
+    target_names: list[str]
+
+    def rows(self, tolerances: Tolerances) -> list[Row]:
+        """Those that could be measured."""
+        limits = asdict(tolerances) | {"dice": tolerances.dice or None}
+        before, after = self.before.summary(), self._after()
+        rows = (Row(key, name, before.get(key), after[key], limits.get(key)) for key, name in NAMES.items())
+        return [row for row in rows if row.before is not None or row.after is not None]
+
+    def _after(self) -> dict[str, Any]:
+        figures = self.assessment.figures
+        return self.after.summary() | figures | {"folded_percent": 100 * figures["folded_share"]}
+
+    def as_record(self, tolerances: Tolerances) -> dict[str, Any]:
+        """What `regviewer evaluate --json` prints."""
+
+        def record(figures: Figures) -> dict[str, Any]:
+            errors = zip(self.target_names, figures.errors_mm, strict=True)
+            return figures.summary() | {
+                "landmarks": [{"name": name, "error_mm": error} for name, error in errors],
+                "labels": [asdict(each) for each in figures.overlaps],
+            }
+
+        return {
+            "version": FORMAT_VERSION,
+            "warnings": self.assessment.warnings,
+            "quality": self.assessment.figures,
+            "before": record(self.before),
+            "after": record(self.after),
+            "tolerances": asdict(tolerances),
+            "outside_tolerance": [row.key for row in self.rows(tolerances) if row.within is False],
+        }
+
+
+def measure_numbers(
+    case: Case, on_progress: Callable[[float], object] = lambda _: None, cancel: CancelToken | None = None
+) -> Numbers:
+    def figures(transform: Transform, done: float) -> Figures:
+        errors = [
+            float(np.linalg.norm(transform.map(np.array(each.fixed)) - each.moving)) for each in case.targets
+        ]
+        overlaps = []
+        if case.fixed_labels and case.moving_labels:
+            overlaps = compare_labels(case.fixed_labels, case.moving_labels, transform, cancel=cancel)
+        on_progress(done)
+        return Figures(errors, overlaps, measure_similarity(case.fixed, case.moving, transform, cancel))
+
+    before, after = figures(IDENTITY, 0.15), figures(case.transform, 0.5)
+    on_progress(0.8)
+    assessment = assess(
+        case.fixed, case.moving, case.transform, **case.masks, cancel=cancel, jacobian_points=JACOBIAN_POINTS
+    )
+    return Numbers(before, after, assessment, [each.name for each in case.targets])
+
+
+def conclusion(rows: Iterable[Row]) -> str:
+    """One sentence on the tolerances, which never passes what was not measured."""
+    judged = {row.key: row for row in rows if row.within is not None}
+    if outside := [row.name.partition(",")[0] for row in judged.values() if not row.within]:
+        return f"Outside tolerance: {', '.join(outside)}."
+    if "tre_mean_mm" not in judged:
+        return "No figure is outside its tolerance, but without landmarks TRE was not measured."
+    return "All figures are within their tolerances."
