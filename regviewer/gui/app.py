@@ -1,0 +1,50 @@
+"""Starting the application."""
+
+from __future__ import annotations
+
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from PyQt6.QtCore import QTimer
+from PyQt6.QtWidgets import QApplication
+
+from regviewer.gui.faults import fault_hook
+from regviewer.gui.warming import warm_up
+from regviewer.gui.window import MainWindow
+
+
+def launch(paths: Sequence[Path] = (), preset: str | None = None, home: Path | None = None) -> MainWindow:
+    """Show a window, and only then begin to open `paths` and to warm the kernels.
+
+    With a `preset`, the paths are a fixed and a moving image, and are registered as soon as they are open.
+    """
+    window = MainWindow(home)
+    workspace = window.workspace
+    window.show()
+
+    def begin() -> None:
+        if preset:
+            workspace.load_images(paths[0], paths[1], then=lambda: workspace.register(preset))
+        elif paths:
+            workspace.open(paths)
+        workspace.run_task(
+            "Warming", warm_up, bound=False, quiet=True, key="warming", on_failed=lambda _: None
+        )
+
+    QTimer.singleShot(0, begin)
+    return window
+
+
+def main(paths: Sequence[Path] = (), preset: str | None = None) -> int:
+    """Run the window until it is closed, and return the exit status."""
+    application = QApplication.instance() or QApplication(sys.argv[:1])
+    application.setApplicationName("RegViewer")
+    QApplication.setDesktopFileName("regviewer")
+    window = launch(paths, preset)
+    sys.excepthook = fault_hook(window.workspace)
+    signal.signal(
+        signal.SIGINT, signal.SIG_DFL
+    )  # Qt's loop would swallow Ctrl+C; the autosave keeps the work
+    return application.exec()

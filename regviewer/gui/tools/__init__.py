@@ -1,0 +1,1 @@
+"""What the user can do. Each package here has `install(workspace)`: see `gui/workspace.py`."""

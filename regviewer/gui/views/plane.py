@@ -1,0 +1,62 @@
+"""Which way a view looks: the radiological convention, in LPS."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regviewer.images.image import Image
+
+# Name: the world directions of the screen's right and of its down.
+FACINGS = {
+    "Axial": ((1, 0, 0), (0, 1, 0)),
+    "Sagittal": ((0, 1, 0), (0, 0, -1)),
+    "Coronal": ((1, 0, 0), (0, 0, -1)),
+}
+LETTERS = "RL", "AP", "IS"  # at the low and the high end of each world axis
+OBLIQUE = 0.25  # a direction earns a second letter from about 15°
+
+
+@dataclass(frozen=True, eq=False)
+class Facing:
+    name: str
+    right: np.ndarray
+    down: np.ndarray
+
+    @classmethod
+    def named(cls, name: str) -> Facing:
+        return cls(name, *np.array(FACINGS[name], np.float64))
+
+    @classmethod
+    def of_plane(cls, image: Image) -> Facing:
+        """Straight at a 2D image: as near as can be to a usual view, or as stored if it has no sides."""
+        normal = image.grid.normal
+        if image.info.oriented:
+            usual = max(map(cls.named, FACINGS), key=lambda each: abs(each.normal @ normal))
+            name, right, down = usual.name, usual.right, usual.down
+        else:
+            name = "Image"
+            down, right = np.delete(image.grid.directions.T, np.argmin(image.grid.shape), axis=0)
+        right = right - normal * (right @ normal)
+        right /= np.linalg.norm(right)
+        across = np.cross(normal, right)
+        return cls(name, right, across * np.sign(across @ down))
+
+    @property
+    def normal(self) -> np.ndarray:
+        """Into the screen, so that a right-handed turn about it looks clockwise."""
+        return np.cross(self.right, self.down)
+
+
+def letters(direction: np.ndarray) -> str:
+    """The patient's side that a unit vector points to: "L", or "LP" if it is oblique."""
+    axes = np.argsort(-np.abs(direction))
+    return "".join(LETTERS[axis][int(direction[axis] > 0)] for axis in axes if abs(direction[axis]) > OBLIQUE)
+
+
+def position_text(point: np.ndarray, axes: tuple[int, ...] = (0, 1, 2)) -> str:
+    """Such as "L 12.0  A 30.5  S 4.0 mm": no sign to misread."""
+    return (
+        "  ".join(f"{LETTERS[axis][int(point[axis] >= 0)]} {abs(point[axis]):.1f}" for axis in axes) + " mm"
+    )
