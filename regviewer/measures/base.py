@@ -40,6 +40,7 @@ class Measure(Method, ABC):
     multimodal: ClassVar[bool] = True  # whether it can compare different modalities
     needs_lattice: ClassVar[bool] = False  # whether it looks at a point's neighbours
     oriented: ClassVar[bool] = False  # whether its features depend on the array's axes
+    fewest_across: ClassVar[int] = 1  # voxels across the image, below which it would mislead
 
     def features(self, image: Image) -> Image:
         """What is compared, from float32 intensities in [0, 1]. A last axis holds channels."""

@@ -8,14 +8,13 @@ from itertools import product
 import numpy as np
 
 from regviewer.errors import RegViewerError
-from regviewer.images.bands import Band
+from regviewer.images.bands import slope_band
 from regviewer.measures.base import Comparison, Measure, Samples
 from regviewer.measures.information import MutualInformation
 from regviewer.parallel import in_chunks, kernel
 from regviewer.settings import setting
 
 MOST_NEIGHBOURHOODS = 40_000
-RIDGE = 1e-6  # a variance added to every voxel, so that a covariance without noise has a determinant
 NO_NEIGHBOURHOODS = "the overlap, or the mask, is too small for measure {}; choose another, such as mi"
 
 
@@ -42,6 +41,9 @@ class RegionalMutualInformation(Measure):
 
     name = "rmi"
     needs_lattice = True
+    fewest_across = 48  # blurred, tissues of opposite contrast cancel out in one Gaussian
+
+    noise: float = setting(1e-3, "Contrast that counts as noise, as a share of the range.", low=1e-4, high=1)
 
     def bind(self, fixed: Samples) -> Comparison:
         patches = Patches(fixed.lattice, 1, MOST_NEIGHBOURHOODS)
@@ -50,7 +52,7 @@ class RegionalMutualInformation(Measure):
             raise RegViewerError(NO_NEIGHBOURHOODS.format(self.name))
         voxels, size = centres[:, None] + patches.offsets, len(patches.offsets)
         weights = fixed.weights[centres] / fixed.weights[centres].sum(dtype=np.float64)
-        roots, ridge = np.sqrt(weights)[:, None], RIDGE * np.eye(size)
+        roots, ridge = np.sqrt(weights)[:, None], self.noise**2 * np.eye(size)
 
         def deviations(values: np.ndarray) -> np.ndarray:
             rows = values.reshape(-1)[voxels].astype(np.float64)
@@ -85,10 +87,7 @@ class SpatialMutualInformation(Measure):
 
     def bind(self, fixed: Samples) -> Comparison:
         information = MutualInformation(self.bins).bind(fixed)
-        slopes = [
-            Band(np.gradient(np.eye(size), step, axis=0) if size > 1 else np.zeros((1, 1)))
-            for size, step in zip(fixed.lattice, fixed.spacing_mm, strict=True)
-        ]
+        slopes = [slope_band(size, step) for size, step in zip(fixed.lattice, fixed.spacing_mm, strict=True)]
 
         def gradient(values: np.ndarray) -> tuple[np.ndarray, ...]:
             return tuple(

@@ -48,6 +48,7 @@ class PhaseCongruency(Representation):
     """Squared difference of phase congruency, weighted by the equalised gradient (Kasiri 2016)."""
 
     name = "phase-congruency"
+    fewest_across = 48  # in a smaller image, the longer waves see only its outline
 
     gradient_power: float = setting(0.5, "Exponent of the equalised gradient magnitude.", high=4)
     phase_power: float = setting(1.0, "Exponent of the phase congruency.", high=4)

@@ -12,7 +12,13 @@ import numpy as np
 from regviewer.images.image import Image
 from regviewer.measures.base import Comparison, Samples
 from regviewer.measures.features.saliency import affine_saliency, scale_saliency
-from regviewer.measures.histogram import HistogramMeasure, JointHistogram, Parzen, TableValue
+from regviewer.measures.histogram import (
+    HistogramComparison,
+    HistogramMeasure,
+    JointHistogram,
+    Parzen,
+    TableValue,
+)
 from regviewer.measures.information import mutual_information
 from regviewer.settings import setting
 
@@ -25,39 +31,30 @@ class UtilityValue(NamedTuple):
     by_utility: np.ndarray
 
 
-class UtilityComparison:
-    """Minus a similarity of the joint histogram and the joint utility. Channels: intensity, saliency.
+@dataclass(frozen=True)
+class UtilityComparison(HistogramComparison):
+    """Minus a similarity of the joint histogram and the joint utility. Channels: intensity, saliency."""
 
-    A cell's utility w sums the product of both saliencies over its samples. Its unit is the largest sum
-    that the fixed image has with itself. It is annealed to w + evenness·(1 − w).
-    """
-
-    def __init__(
-        self,
-        parzen: Parzen,
-        fixed: Samples,
-        evenness: float,
-        similarity: Callable[[JointHistogram, np.ndarray], UtilityValue],
-    ) -> None:
-        self.parzen, self.weights = parzen, fixed.weights
-        self._evenness, self._similarity = evenness, similarity
-        saliency = fixed.values[:, 1]
-        unit = np.bincount(parzen.rows, fixed.weights * saliency**2).max() + 1e-12
-        self._fixed_utility = fixed.weights * saliency * np.float32((1 - evenness) / unit)
+    fixed_utility: np.ndarray  # what a sample adds to its cell's utility, for a moving saliency of 1
+    with_utility: Callable[[JointHistogram, np.ndarray], UtilityValue]
 
     def __call__(self, moving: np.ndarray) -> tuple[float, np.ndarray]:
         parzen, values = self.parzen, np.ascontiguousarray(moving[:, 0])
-        products = self._fixed_utility * moving[:, 1]
+        products = self.fixed_utility * moving[:, 1]
         joint = JointHistogram.of(parzen.table(values, self.weights))
-        value, by_cell, by_utility = self._similarity(joint, self._evenness + parzen.table(values, products))
-        by_value = parzen.pullback(by_cell, values, self.weights) + parzen.pullback(
-            by_utility, values, products
-        )
-        return -value, -np.column_stack([by_value, self._fixed_utility * parzen.read(by_utility, values)])
+        value, by_cell, by_utility = self.with_utility(joint, parzen.table(values, products))
+        by_value = parzen.pullback(by_cell, values, self.weights)
+        by_value += parzen.pullback(by_utility, values, products)
+        return -value, -np.column_stack([by_value, self.fixed_utility * parzen.read(by_utility, values)])
 
 
 @dataclass(frozen=True)
 class UtilityMeasure(HistogramMeasure):
+    """A cell's utility w sums the product of both saliencies over its samples.
+
+    Its unit is the largest sum that the fixed image has with itself. It is annealed to w + evenness·(1 − w).
+    """
+
     radius: int = setting(5, "Largest radius of a salient region, in voxels of the level.", low=2, high=16)
     annealing: float = setting(1.0, "How far the utilities have moved to 1 by the last level.", high=1)
 
@@ -79,7 +76,15 @@ class UtilityMeasure(HistogramMeasure):
 
     def bind(self, fixed: Samples) -> Comparison:
         parzen = Parzen.of(fixed.values[:, 0], self.bins_for(fixed))
-        return UtilityComparison(parzen, fixed, self.annealing * fixed.fineness, self.with_utility)
+        evenness, saliency = self.annealing * fixed.fineness, fixed.values[:, 1]
+        unit = np.bincount(parzen.rows, fixed.weights * saliency**2).max() + 1e-12
+        return UtilityComparison(
+            parzen,
+            fixed.weights,
+            self.similarity,
+            fixed.weights * saliency * np.float32((1 - evenness) / unit),
+            lambda joint, sums: self.with_utility(joint, evenness + sums),
+        )
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ class Optimizer(Method, ABC):
     """A way to find the vector of least cost."""
 
     most_parameters: ClassVar[float] = np.inf  # beyond this it would not finish
+    uses_gradient: ClassVar[bool] = True
 
     @abstractmethod
     def minimise(

@@ -8,6 +8,7 @@ import numpy as np
 
 from regviewer.optimizers.base import Optimizer, Problem, Report
 from regviewer.optimizers.gradient import until_still
+from regviewer.optimizers.population import MOST_EVALUATIONS, REPORT_EVERY
 from regviewer.settings import setting
 
 
@@ -16,7 +17,8 @@ class Powell(Optimizer):
     """Line searches along a set of directions that learns the cost's valleys (Powell 1964)."""
 
     name = "powell"
-    most_parameters = 60
+    most_parameters = 600
+    uses_gradient = False
 
     def minimise(
         self, problem: Problem, iterations: int, report: Report, rng: np.random.Generator
@@ -24,9 +26,26 @@ class Powell(Optimizer):
         from scipy.optimize import minimize
 
         # One iteration searches along every direction, so a few do the work of many gradient steps.
-        options = {"maxiter": max(1, iterations // 5), "xtol": problem.tolerance, "ftol": 1e-7}
+        options = {
+            "maxiter": max(1, iterations // 5),
+            "maxfev": MOST_EVALUATIONS,
+            "xtol": problem.tolerance,
+            "ftol": 1e-7,
+        }
+        best, least, count = problem.start, np.inf, 0
+
+        def value(vector: np.ndarray) -> float:
+            nonlocal best, least, count
+            cost, count = problem.value(vector), count + 1
+            if cost < least:
+                best, least = vector.copy(), cost
+            if count % REPORT_EVERY == 0:
+                report(best, least)
+            return cost
+
         callback = until_still(problem, report, patience=1)
-        return minimize(problem.value, problem.start, method="Powell", callback=callback, options=options).x
+        minimize(value, problem.start, method="Powell", callback=callback, options=options)
+        return best
 
 
 @dataclass(frozen=True)
@@ -34,7 +53,8 @@ class Simplex(Optimizer):
     """The downhill simplex: reflect, expand and contract (Nelder and Mead 1965)."""
 
     name = "simplex"
-    most_parameters = 60
+    most_parameters = 600
+    uses_gradient = False
 
     size: float = setting(1.0, "Edge of the first simplex, in voxels.", low=1e-3, high=100)
 
@@ -50,6 +70,7 @@ class Simplex(Optimizer):
         options = {
             "initial_simplex": problem.start + self.size * np.eye(count + 1, count, -1),
             "maxiter": 2 * iterations * count,  # a step moves one corner only
+            "maxfev": MOST_EVALUATIONS,
             "xatol": problem.tolerance,
             "fatol": np.inf,
             "adaptive": count > 6,

@@ -16,7 +16,7 @@ class Genetic(PopulationMethod):
     """Simplexes that each go downhill, and whose best points breed by crossover and mutation (Yu 2005)."""
 
     name = "genetic"
-    most_parameters = 60
+    most_parameters = 600
 
     groups: int = setting(
         3, "Number of simplexes, each of one member more than parameters.", low=2, high=1000

@@ -82,6 +82,7 @@ class PopulationMethod(Optimizer):
     """A search by many vectors at once, which needs no derivative. The start is one of them."""
 
     most_parameters = 2000
+    uses_gradient = False
 
     evaluations: int = setting(
         0, "Cost evaluations on each level; 0 chooses by the number of parameters.", high=10**9

@@ -11,6 +11,7 @@ from regviewer.images.grid import Grid
 from regviewer.images.pyramid import coarser_grid, voxel_size_for
 from regviewer.measures import MEASURES
 from regviewer.optimizers import OPTIMIZERS
+from regviewer.registration.affordable import affordable
 from regviewer.registration.level import Level
 from regviewer.registration.pair import Pair
 from regviewer.registration.plan import Stage
@@ -41,7 +42,7 @@ def completed(stage: Stage, pair: Pair, base: Transform, region: Grid) -> Stage:
         measure = MEASURES.build("lncc" if contrast_agreement(pair, base, region) > SAME_MODALITY else "mind")
     if optimizer is None and stage.model.uses_optimizer:
         optimizer = OPTIMIZERS.build("adam" if stage.model.deformable else "lbfgs")
-    return replace(stage, measure=measure or MEASURES.build("mi"), optimizer=optimizer)
+    return affordable(replace(stage, measure=measure or MEASURES.build("mi"), optimizer=optimizer), region)
 
 
 def contrast_agreement(pair: Pair, base: Transform, region: Grid) -> float:
@@ -67,12 +68,17 @@ def schedule(stage: Stage, pair: Pair, region: Grid) -> list[Step]:
     return (_deformable_steps if stage.model.deformable else _linear_steps)(stage, region, detail_mm)
 
 
+def _coarsest_mm(stage: Stage, region: Grid) -> float:
+    assert stage.measure
+    return min(stage.model.coarsest_mm(region), region.size_mm / stage.measure.fewest_across)
+
+
 def _linear_steps(stage: Stage, region: Grid, detail_mm: float) -> list[Step]:
     assert stage.measure
     dense = stage.measure.needs_lattice or stage.measure.oriented
     finest_mm = stage.finest_mm or max(detail_mm, voxel_size_for(region, 1e6 if dense else 3e6))
     most, steps = stage.samples or LINEAR_SAMPLES, []
-    for size in level_sizes(stage.model.coarsest_mm(region), finest_mm, 2, stage.levels):
+    for size in level_sizes(_coarsest_mm(stage, region), finest_mm, 2, stage.levels):
         grid = coarser_grid(region, size)
         count = int(min(max(most * (finest_mm / size) ** 2, min(most, 8000)), 4 * grid.size))
         steps.append(Step(grid, size, stage.iterations or 40, 0 if stage.measure.needs_lattice else count))
@@ -83,7 +89,7 @@ def _deformable_steps(stage: Stage, region: Grid, detail_mm: float) -> list[Step
     assert stage.measure
     most = min(stage.model.most_voxels, MULTIMODAL_VOXELS if stage.measure.multimodal else np.inf)
     finest_mm, steps = stage.finest_mm or max(detail_mm, voxel_size_for(region, most)), []
-    for size in level_sizes(stage.model.coarsest_mm(region), finest_mm, np.sqrt(2), stage.levels):
+    for size in level_sizes(_coarsest_mm(stage, region), finest_mm, np.sqrt(2), stage.levels):
         grid = region.with_spacing(np.maximum(size, region.spacing_mm / 2))  # thick slices are halved at most
         steps.append(
             Step(grid, size, stage.iterations or int(np.clip(LEVEL_WORK / grid.size, *ITERATIONS)), 0)

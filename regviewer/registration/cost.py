@@ -9,7 +9,7 @@ import numpy as np
 
 from regviewer.measures.base import Comparison, Samples
 from regviewer.measures.difference import SquaredDifference
-from regviewer.measures.histogram import HistogramComparison, JointHistogram, TableValue
+from regviewer.measures.histogram import HistogramComparison
 from regviewer.registration.interpolations import PartialVolume
 from regviewer.registration.sampling import Sampler
 
@@ -76,18 +76,13 @@ class PartialVolumeCost(ImageCost):
 
     @cached_property
     def _votes(self) -> PartialVolume:
-        parzen = self.comparison.parzen
-        return PartialVolume(self.sampler, parzen.rows, self.fixed.weights, parzen.shape)
-
-    def _similarity(self, points: np.ndarray) -> TableValue:
-        return self.comparison.similarity(JointHistogram.of(self._votes.table(points)))
+        return PartialVolume(self.sampler, self.comparison)
 
     def _match(self, points: np.ndarray) -> float:
-        return -self._similarity(points).value
+        return self._votes.value(points)
 
     def _match_and_force(self, points: np.ndarray) -> tuple[float, np.ndarray]:
-        value, by_cell = self._similarity(points)
-        return -value, self._votes.force(points, -by_cell)
+        return self._votes.value_and_force(points)
 
 
 def pull(cost: ImageCost, points: np.ndarray, voxel_mm: float) -> float:

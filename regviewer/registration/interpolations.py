@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from regviewer.images.interpolation import spline_coefficients
+from regviewer.measures.histogram import HistogramComparison, JointHistogram
+from regviewer.measures.utility import UtilityComparison
 from regviewer.parallel import in_chunks, kernel
 from regviewer.registration.sampling import Sampler
 
@@ -34,23 +38,37 @@ class CubicSampler(Sampler):
 class PartialVolume:
     """Each point votes for the bins of its eight voxels, so no new intensity is made up (Maes et al. 1997)."""
 
-    def __init__(
-        self, sampler: Sampler, rows: np.ndarray, weights: np.ndarray, shape: tuple[int, int]
-    ) -> None:
-        bins = shape[1] - 3  # a Parzen table has a rim, which stays empty here
+    def __init__(self, sampler: Sampler, comparison: HistogramComparison) -> None:
+        self._matrix, self._comparison, self._parzen = sampler.matrix, comparison, comparison.parzen
+        bins = self._parzen.shape[1] - 3  # a Parzen table has a rim, which stays empty here
         self._columns = (1 + np.clip(sampler.volume[..., 0] * bins + 0.5, 0, bins)).astype(np.uint16)
-        self._matrix, self._rows, self._weights, self._shape = sampler.matrix, rows, weights, shape
+        # For each table, what a vote is worth at the point, and at the voxel.
+        self._ballots = [(comparison.weights, np.ones(self._columns.shape, np.float32))]
+        if isinstance(comparison, UtilityComparison):
+            self._ballots.append((comparison.fixed_utility, np.ascontiguousarray(sampler.volume[..., 1])))
 
-    def table(self, points: np.ndarray) -> np.ndarray:
-        arguments = self._columns, self._matrix, points, self._rows, self._weights, *self._shape
-        return sum(in_chunks(_vote, len(self._rows), *arguments, cost=4), np.zeros(self._shape))
+    def value(self, points: np.ndarray) -> float:
+        return -self._similarity(points)[0]
 
-    def force(self, points: np.ndarray, by_cell: np.ndarray) -> np.ndarray:
-        """From a derivative by each cell of the table to the derivative by each point."""
-        slopes = np.empty_like(points)
-        arguments = self._columns, self._matrix, points, self._rows, self._weights, by_cell, slopes
-        in_chunks(_vote_slopes, len(self._rows), *arguments, cost=4)
-        return self._matrix[:, :3].T @ slopes
+    def value_and_force(self, points: np.ndarray) -> tuple[float, np.ndarray]:
+        value, *derivatives = self._similarity(points)
+        slopes = np.zeros_like(points)
+        for ballot, by_cell in zip(self._ballots, derivatives, strict=True):
+            self._run(_vote_slopes, points, *ballot, by_cell, slopes)
+        return -value, -self._matrix[:, :3].T @ slopes
+
+    def _similarity(self, points: np.ndarray) -> tuple[Any, ...]:
+        """The similarity, and its derivative by each table."""
+        table, *utility = (
+            sum(self._run(_vote, points, *each, *self._parzen.shape)) for each in self._ballots
+        )
+        if isinstance(self._comparison, UtilityComparison):
+            return self._comparison.with_utility(JointHistogram.of(table), utility[0])
+        return self._comparison.similarity(JointHistogram.of(table))
+
+    def _run(self, function: kernel, points: np.ndarray, *rest: object) -> Any:
+        rows = self._parzen.rows
+        return in_chunks(function, len(rows), self._columns, self._matrix, points, rows, *rest, cost=4)
 
 
 @kernel
@@ -120,6 +138,7 @@ def _vote(
     points: np.ndarray,
     rows: np.ndarray,
     weights: np.ndarray,
+    voxel_weights: np.ndarray,
     row_count: int,
     column_count: int,
     start: int,
@@ -130,8 +149,10 @@ def _vote(
         _stencil(columns.shape, matrix, points, n, taps, w)
         for corner in range(8):
             i, j, k = corner >> 2, corner >> 1 & 1, corner & 1
-            column = columns[taps[0, i], taps[1, j], taps[2, k]]
-            table[rows[n], column] += weights[n] * w[0, 0, i] * w[0, 1, j] * w[0, 2, k]
+            at = taps[0, i], taps[1, j], taps[2, k]
+            table[rows[n], columns[at]] += (
+                weights[n] * voxel_weights[at] * w[0, 0, i] * w[0, 1, j] * w[0, 2, k]
+            )
     return table
 
 
@@ -142,6 +163,7 @@ def _vote_slopes(
     points: np.ndarray,
     rows: np.ndarray,
     weights: np.ndarray,
+    voxel_weights: np.ndarray,
     by_cell: np.ndarray,
     slopes: np.ndarray,
     start: int,
@@ -153,11 +175,14 @@ def _vote_slopes(
         along_a = along_b = along_c = 0.0
         for corner in range(8):
             i, j, k = corner >> 2, corner >> 1 & 1, corner & 1
-            worth = weights[n] * by_cell[rows[n], columns[taps[0, i], taps[1, j], taps[2, k]]]
+            at = taps[0, i], taps[1, j], taps[2, k]
+            worth = weights[n] * voxel_weights[at] * by_cell[rows[n], columns[at]]
             along_a += worth * w[1, 0, i] * w[0, 1, j] * w[0, 2, k]
             along_b += worth * w[0, 0, i] * w[1, 1, j] * w[0, 2, k]
             along_c += worth * w[0, 0, i] * w[0, 1, j] * w[1, 2, k]
-        slopes[0, n], slopes[1, n], slopes[2, n] = along_a, along_b, along_c
+        slopes[0, n] += along_a
+        slopes[1, n] += along_b
+        slopes[2, n] += along_c
 
 
 SAMPLERS = {"nearest": NearestSampler, "linear": Sampler, "cubic": CubicSampler, "partial-volume": Sampler}
