@@ -27,7 +27,7 @@ COMMANDS = {
     "segment": "label an image from atlases",
     "batch": "register every pair of a manifest",
     "motion": "correct the motion in a time series",
-    "group": "align a group of images to their common average",
+    "group": "align subjects to a standard image, and write their mean",
     "validate": "recover known transforms, and print the errors",
     "methods": "list the measures, models, optimizers, fusions and presets",
 }
