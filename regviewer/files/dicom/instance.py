@@ -104,8 +104,6 @@ def _lost_its_pixels(tags: Elements, modality: str) -> bool:
     sop_class = tags.text("SOPClassUID") or tags.text("MediaStorageSOPClassUID")
     if sop_class == DIRECTORY_CLASS:
         return False
-    return (
-        not modality
-        or (bool(tags.raw("BitsAllocated") or tags.raw("ImageType"))
-        and modality in IMAGE_MODALITIES)
+    return not modality or (
+        bool(tags.raw("BitsAllocated") or tags.raw("ImageType")) and modality in IMAGE_MODALITIES
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from regviewer.files.dicom.slices import Slice, plane_axes
 from regviewer.files.dicom.sorting import heights_of, named
-from regviewer.files.formats.axes import NO_ORIENTATION, NO_PIXEL_SIZE
+from regviewer.files.formats.axes import NO_ORIENTATION
 from regviewer.images.grid import Grid, affine_matrix
 
 ROUNDING_MM = 0.1  # positions in headers may be off by this much, or by a tenth of a step if that is less
@@ -36,8 +36,7 @@ class Placement:
 def place(slices: list[Slice], sparse: bool = False) -> Placement:
     """`slices` are in order, one in each plane. A `sparse` stack omits empty slices, as a segmentation may."""
     first = slices[0]
-    spacing = first.spacing or (1.0, 1.0)
-    notes = [] if first.spacing else [NO_PIXEL_SIZE]
+    spacing, notes = first.spacing, [first.doubt] if first.doubt else []
     thickness = abs(first.step) or 1.0
     if not first.position:
         return Placement(Grid.axial((1, *first.shape[:2]), (thickness, *spacing)), [NO_ORIENTATION, *notes])
@@ -114,4 +113,10 @@ def _missing(slices: list[Slice], absent: np.ndarray) -> list[str]:
     where = [
         f"{absent[n]:.0f} between {slices[n].name} and {slices[n + 1].name}" for n in np.flatnonzero(absent)
     ]
-    return [f"Slices are missing: {named(where)}. The others keep their places."] if where else []
+    return (
+        [
+            f"Slices are missing: {named(where)}. The others keep their places, and narrow gaps are interpolated."
+        ]
+        if where
+        else []
+    )

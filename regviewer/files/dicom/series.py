@@ -17,7 +17,7 @@ from regviewer.files.dicom.sorting import frames_of, levels_of, named, stacks_of
 from regviewer.files.dicom.volume import padding_of, read_volume, stored_values
 from regviewer.files.source import Kind, Source
 
-LOCALIZER_WORDS = re.compile(r"locali[sz]er|scout|topogram|surview", re.IGNORECASE)
+LOCALIZER_WORDS = re.compile(r"locali[sz]er|scout|topogram|surview|survey|pilot|3.?plane", re.IGNORECASE)
 MOST_LOCALIZER_SLICES = 15  # a longer series is an image, whatever it is called
 
 

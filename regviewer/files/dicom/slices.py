@@ -11,6 +11,7 @@ import numpy as np
 from regviewer.errors import RegViewerError
 from regviewer.files.dicom.elements import Elements, quietly
 from regviewer.files.dicom.pixels import Pixels
+from regviewer.files.formats.axes import NO_PIXEL_SIZE
 
 FUNCTIONAL_GROUPS = (
     "PlanePositionSequence",
@@ -24,6 +25,9 @@ FUNCTIONAL_GROUPS = (
     "CTImageFrameTypeSequence",
     "SegmentIdentificationSequence",
 )
+UNPLACED_FRAMES = (
+    "Only its first slice has a position. The direction of the others is assumed: check for mirroring."
+)
 Vector = tuple[float, ...]
 
 
@@ -35,7 +39,7 @@ class Slice:
     corner: tuple[int, int]  # in its frame; other than zero for a tile
     position: Vector  # empty where the file does not place the slice
     orientation: Vector  # along a row, then down a column
-    spacing: Vector  # between rows, then between columns; empty where unknown
+    spacing: Vector  # between rows, then between columns
     step: float  # to the next slice, as the header claims; zero where unknown
     slope: float
     intercept: float
@@ -47,6 +51,7 @@ class Slice:
     segment: int
     uid: str
     frame_of_reference: str
+    doubt: str = ""  # what had to be assumed about its place
 
     @property
     def name(self) -> str:
@@ -88,10 +93,16 @@ def slices_in(tags: Elements, pixels: Pixels) -> list[Slice]:
         return [whole]
 
     offsets = tags.numbers("GridFrameOffsetVector")
-    if not offsets and whole.step and ("RECON TOMO" in whole.image_type or tags.text("Modality") != "NM"):
+    is_nuclear, is_film = (
+        tags.text("Modality") == "NM",
+        bool(tags.raw("FrameTime") or tags.raw("FrameTimeVector")),
+    )
+    if not offsets and whole.step and ("RECON TOMO" in whole.image_type or not (is_nuclear or is_film)):
         offsets = tuple(index * whole.step for index in range(pixels.frames))
+        if not is_nuclear and whole.position:
+            whole = replace(whole, doubt=UNPLACED_FRAMES)
     if not whole.position or len(offsets) < pixels.frames:  # a film, rather than a volume
-        return [replace(whole, index=index, position=()) for index in range(pixels.frames)]
+        return [replace(_slice(tags, pixels, index), position=()) for index in range(pixels.frames)]
     shifts = np.outer(np.subtract(offsets[: pixels.frames], offsets[0]), plane_axes(whole.orientation)[0])
     return [replace(whole, index=n, position=tuple(whole.position + shift)) for n, shift in enumerate(shifts)]
 
@@ -101,6 +112,10 @@ def _slice(tags: Elements, pixels: Pixels, index: int) -> Slice:
     if not _is_orientation(orientation):
         position = orientation = ()
     spacing = tags.numbers("PixelSpacing") or tags.numbers("ImagerPixelSpacing")
+    doubt, aspect = "", tags.numbers("PixelAspectRatio")
+    if len(spacing) != 2 or min(spacing) <= 0:
+        spacing = (aspect[0] / aspect[1], 1.0) if len(aspect) == 2 and min(aspect) > 0 else (1.0, 1.0)
+        doubt = NO_PIXEL_SIZE
     padding = None
     if tags.raw("PixelPaddingValue"):
         code = "h" if pixels.dtype.kind == "i" else "H"
@@ -115,7 +130,7 @@ def _slice(tags: Elements, pixels: Pixels, index: int) -> Slice:
         corner=(0, 0),
         position=position if len(position) == 3 else (),
         orientation=orientation,
-        spacing=spacing if len(spacing) == 2 and min(spacing) > 0 else (),
+        spacing=spacing,
         step=tags.number("SpacingBetweenSlices") or tags.number("SliceThickness"),
         slope=(tags.number("DoseGridScaling") or tags.number("RescaleSlope") or 1.0) if scaled else 1.0,
         intercept=tags.number("RescaleIntercept") if scaled else 0.0,
@@ -133,6 +148,7 @@ def _slice(tags: Elements, pixels: Pixels, index: int) -> Slice:
         segment=tags.binary("ReferencedSegmentNumber"),
         uid=tags.text("SOPInstanceUID"),
         frame_of_reference=tags.text("FrameOfReferenceUID"),
+        doubt=doubt,
     )
 
 
@@ -155,7 +171,7 @@ def _siemens_mosaic(tags: Elements, whole: Slice) -> list[Slice]:
     raw = tags.private(0x29, b"SIEMENS CSA HEADER", 0x10)
     csa = csareader.read(raw) if raw else {"tags": {}}
     count, normal = csareader.get_n_mosaic(csa), csareader.get_slice_normal(csa)
-    if not count or normal is None or not (whole.position and whole.spacing and whole.step):
+    if not count or normal is None or whole.doubt or not (whole.position and whole.step):
         raise RegViewerError("a Siemens mosaic without the private header that places its slices")
     across = math.ceil(math.sqrt(count))
     shape = (whole.shape[0] // across, whole.shape[1] // across)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
 
 SAME_PLACE_MM = 0.005
+EVEN_MM = 0.2  # steps that differ by less are rounded, not uneven
 SAME_COSINE = 1e-3
 IMAGE_TYPES = {"M": "magnitude", "P": "phase", "R": "real", "I": "imaginary"}
 
@@ -47,14 +49,14 @@ def stacks_of(slices: list[Slice]) -> list[list[Slice]]:
     stacks: list[list[Slice]] = []
     for alike in grouped(
         slices,
-        lambda one: (one.shape, bool(one.spacing), "LOCALIZER" in one.image_type, one.frame_of_reference),
+        lambda one: (one.shape, one.doubt, "LOCALIZER" in one.image_type, one.frame_of_reference),
     ).values():
         stacks += grouped((one for one in alike if not one.position), lambda one: one.pixels).values()
         placed = [one for one in alike if one.position]
         for parallel in _near(
             placed, lambda one: (*one.orientation, *map(math.log, one.spacing)), SAME_COSINE
         ):
-            stacks += _side_by_side(parallel)
+            stacks += [stack for station in _side_by_side(parallel) for stack in _passes(station)]
     # Nothing here depends on names, so that a series' parts keep their numbers when files are renamed.
     return sorted(stacks, key=lambda stack: (-len(stack), min((one.sequence[1], one.uid) for one in stack)))
 
@@ -80,6 +82,21 @@ def _side_by_side(slices: list[Slice]) -> list[list[Slice]]:
     in_plane = plane_axes(slices[0].orientation)[1:]
     stations = _near(slices, lambda one: tuple(np.round(in_plane @ one.position, 1)), 1.0)
     return stations if len(stations) <= max(2, len(slices) // 2) else [slices]
+
+
+def _passes(slices: list[Slice]) -> list[list[Slice]]:
+    """Two scans of one region, such as two phases of contrast, must not be shuffled into one volume."""
+    planes = np.array([heights_of(level[:1], slices[0])[0] for level in levels_of(slices)])
+    steps = np.diff(planes)
+    if len(planes) < 3 or (len(planes) == len(slices) and np.mean(steps < steps.min() + EVEN_MM) > 0.75):
+        return [slices]  # interleaved passes make one even stack
+    scans = list(grouped(slices, lambda one: one.times[1]).values())
+    heights = sorted((np.unique(heights_of(scan, slices[0]).round(2)) for scan in scans), key=min)
+    if len(scans) == 1 or min(map(len, heights)) < 3:
+        return [slices]
+    overlap = any(later[1] < earlier[-1] for earlier, later in pairwise(heights))
+    same_planes = all(len(own) >= 0.7 * len(planes) for own in heights)  # these are frames
+    return scans if overlap and not same_planes else [slices]
 
 
 def heights_of(slices: Sequence[Slice], like: Slice) -> np.ndarray:

@@ -61,6 +61,7 @@ def open_source(path: Path) -> Source:
     )
     columns = np.reshape(cosines or np.eye(rank), (rank, rank)) * np.c_[spacing or np.ones(rank)][:rank]
     matrix = padded_matrix(columns[:spatial, :spatial], numbers("offset", "position", "origin")[:spatial])
+    grid = grid_from_file(sizes[:3], matrix)
     oriented = bool(cosines) and rank > 2 and fields.get("comment") != UNORIENTED
     notes = [NO_ORIENTATION] * (not oriented) + [NO_PIXEL_SIZE] * (not spacing)
 
@@ -84,7 +85,7 @@ def open_source(path: Path) -> Source:
     read = frames_from([channels, *sizes], list(range(1, spatial + 1)), 0 if colour else None, reader)
     frames = math.prod(sizes[3:]) * (1 if colour else channels)
     info = ImageInfo(path, frame_count=frames, oriented=oriented, notes=tuple(notes))
-    return Source(grid_from_file(sizes[:3], matrix), info, read)
+    return Source(grid, info, read)
 
 
 def write(frames: Sequence[Image], path: Path) -> None:

@@ -84,7 +84,8 @@ def open_source(path: Path) -> Source:
     channels = {RGB: (3,), RGBA: (4,)}.get(code, ())
     if dtype.kind == "c":
         notes.append("Its values are complex; their magnitude is used.")
-    if len(sizes) > 4 and sizes[4] > 1:
+    planar_colour = sizes[3:] == [1, 3] and TYPES.get(code) == "u1"  # as SimpleITK writes it
+    if len(sizes) > 4 and sizes[4] > 1 and not planar_colour:
         notes.append(f"Each voxel is a vector of {sizes[4]} values, which are offered as frames.")
 
     single = ".hdr" not in header_path.name.lower()[-7:]
@@ -105,9 +106,12 @@ def open_source(path: Path) -> Source:
         return voxels[..., :3] if channels else voxels
 
     def read(wanted: Sequence[int], cancel: CancelToken | None) -> list[np.ndarray]:
+        if planar_colour:
+            return [np.stack(block.read(range(3), cancel), axis=3)]
         return [finish(voxels) for voxels in block.read(wanted, cancel)]
 
-    return Source(grid, ImageInfo(path, frame_count=frames, oriented=oriented, notes=tuple(notes)), read)
+    info = ImageInfo(path, frame_count=1 if planar_colour else frames, oriented=oriented, notes=tuple(notes))
+    return Source(grid, info, read)
 
 
 def partner(path: Path, suffix: str) -> Path:
@@ -138,8 +142,7 @@ def _placement(header: Any, sizes: list[int]) -> tuple[np.ndarray, bool, list[st
     spacing[unset] = 1
     guessed = [NO_PIXEL_SIZE] if unset[: len(sizes)].any() else []
     if header["magic"][:3] not in (b"n+1", b"ni1", b"n+2", b"ni2"):
-        # Analyze's usual order, which is also where ITK puts it.
-        return np.diag([*spacing * (1, -1, 1), 1]), False, [NO_ORIENTATION, *guessed]
+        return np.diag([*spacing, 1]), False, [NO_ORIENTATION, *guessed]
 
     sform = np.vstack([header["srow"], [0, 0, 0, 1]]) if header["sform_code"] > 0 else None
     qform = _qform(header, spacing) if header["qform_code"] > 0 else None

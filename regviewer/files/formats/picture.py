@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import struct
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,6 +19,7 @@ from regviewer.files.source import Source
 from regviewer.images.image import Image, ImageInfo
 
 EXIF_ORIENTATION = 0x0112
+PNG_HEADER_BYTES = 33
 FEWEST_ROUNDED_LEVELS = 32  # fractions are rounded only where that leaves the picture as it looks
 
 
@@ -75,10 +78,12 @@ def grey_if_colourless(colours: np.ndarray) -> np.ndarray:
 
 def write(frames: Sequence[Image], path: Path) -> None:
     pixels, (across, down) = only_plane(frames, "PNG")
-    chunks = PngImagePlugin.PngInfo()
-    if (across, down) != (1, 1):
-        chunks.add(b"sCAL", f"\1{across!r}\0{down!r}".encode())
-    Pillow.fromarray(_whole(pixels)).save(path, "PNG", pnginfo=chunks, compress_level=3)
+    packed, scale = io.BytesIO(), b""
+    Pillow.fromarray(_whole(pixels)).save(packed, "PNG", compress_level=3)
+    if (across, down) != (1, 1):  # Pillow writes no such chunk
+        chunk = f"sCAL\1{across!r}\0{down!r}".encode()
+        scale = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+    path.write_bytes(packed.getvalue()[:PNG_HEADER_BYTES] + scale + packed.getvalue()[PNG_HEADER_BYTES:])
 
 
 def _whole(pixels: np.ndarray) -> np.ndarray:
