@@ -12,6 +12,7 @@ from regviewer.images.grid import Grid, affine_matrix
 from regviewer.images.image import Image
 from regviewer.images.pyramid import coarser_grid, shrink, shrink_onto, voxel_size_for
 from regviewer.parallel import in_chunks, side_by_side
+from regviewer.registration.photograph import evenly_lit
 from regviewer.transforms.resample import resample
 
 MOST_VOXELS = 24_000_000  # a larger image is shrunk once, before anything else
@@ -81,7 +82,7 @@ def prepare(image: Image, mask: Image | None, role: str) -> Prepared:
         raise RegViewerError(
             f"{_named(image, role + ' image')} is too small to register: {image.grid.shape} voxels"
         )
-    scaled, measured = _scaled(image, role)
+    scaled, measured = evenly_lit(*_scaled(image, role))
     weight = None if measured.all() and not image.grid.is_sheared else Image(measured, image.grid)
     if mask is not None:
         inside = _mask_on(mask, image.grid) & measured
