@@ -1,1 +1,1 @@
-"""Jobs of many registrations: time series, groups and batches."""
+"""Jobs that run many registrations, with their files: atlases, time series, groups and batches."""

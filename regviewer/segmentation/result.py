@@ -79,7 +79,7 @@ class Segmentation:
 
     @property
     def summary(self) -> str:
-        count = np.count_nonzero(np.bincount(self.winners.ravel())[BACKGROUND + 1 :])
+        count = int(np.count_nonzero(np.bincount(self.winners.ravel())[BACKGROUND + 1 :]))
         used = len(self.registered.ballot.codes)
         return f"{count} structure{'s' * (count != 1)} from {used} of {len(self.registered.names)} atlases"
 
