@@ -34,7 +34,17 @@ class AdaptivePSpline(PSpline):
     elsewhere: float = setting(0.3, "Share of the penalty that acts where the grid is not refined.", high=1)
 
     def solve(self, level: Level, previous: Transform | None, task: Task) -> Transform:
-        spacing_mm = self.grid_spacing_mm(level)
+        return self.for_level(level)._solve(level, previous, task)
+
+    def start(self, level: Level, previous: Transform | None, task: Task) -> Transform | None:
+        """The search's result is kept only as far as the first tier can hold it."""
+        if previous is None and self.search:
+            first = ControlGrid(level, 2 * self.grid_spacing_mm(level))
+            return first.spline(first.fit(super().start(level, previous, task)))
+        return previous
+
+    def _solve(self, level: Level, previous: Transform | None, task: Task) -> Transform:
+        spacing_mm, previous = self.grid_spacing_mm(level), self.start(level, previous, task)
         controls = ControlGrid(level, spacing_mm)
         # Starting a tier above the finest leaves room to refine, even on a single level.
         tiers = _tiers_of(previous, controls, level) or [Tier(controls, level, 2 * spacing_mm)]
@@ -203,7 +213,7 @@ class _UntilStalled(Optimizer):
             report(vector, cost, spread)
             costs.append(cost)
             gain = costs[0] - cost
-            if len(costs) > STALL_WINDOW and 0 < gain and costs[-1 - STALL_WINDOW] - cost < self.stall * gain:
+            if len(costs) > STALL_WINDOW and gain > 0 and costs[-1 - STALL_WINDOW] - cost < self.stall * gain:
                 raise _Stalled(vector)
 
         try:

@@ -13,6 +13,7 @@ from regviewer.registration.cost import ImageCost
 from regviewer.registration.level import Level
 from regviewer.registration.models.base import Model, Task
 from regviewer.registration.models.mesh import Mesh, longest
+from regviewer.registration.models.stiffness import stiffness
 from regviewer.settings import setting
 from regviewer.transforms.base import Transform
 
@@ -36,13 +37,14 @@ class Demons(Model):
         displacement = mesh.fit(previous)
         cost = level.cost(mesh.moved(displacement))
         in_nodes = level.voxel_mm / mesh.spacing_mm
+        field_sigmas = self.field_sigma * np.sqrt(stiffness(level)) * in_nodes
         share = np.maximum(mesh.gather(np.ones(level.grid.size, np.float32)), 1e-3)
         for _ in range(task.iterations):
             value, flow = optical_flow(cost, mesh.moved(displacement), self.step * level.voxel_mm)
             task.report(partial(mesh.field, displacement), value)
             velocity = smooth(mesh.gather(flow) / share, self.fluid_sigma * in_nodes, 1)
             displacement = mesh.compose(displacement, exponential(mesh, velocity))
-            displacement = _diffused(displacement, self.field_sigma * in_nodes)
+            displacement = _diffused(displacement, field_sigmas)
         return mesh.field(displacement)
 
 

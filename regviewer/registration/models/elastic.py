@@ -12,6 +12,7 @@ from regviewer.registration.level import Level
 from regviewer.registration.models.base import Model, Task
 from regviewer.registration.models.mesh import Mesh
 from regviewer.registration.models.navier import Navier
+from regviewer.registration.models.stiffness import stiffness
 from regviewer.settings import setting
 from regviewer.transforms.base import Transform
 
@@ -56,9 +57,10 @@ class Elastic(Continuum):
         if not unit > 0:
             return mesh.field(best)
         loaded = np.count_nonzero(mesh.gather(cost.fixed.weights))
-        gain = float(self.force * loaded * level.voxel_mm**2 / unit)
+        strength = self.force / stiffness(level)
+        gain = float(strength * loaded * level.voxel_mm**2 / unit)
         waves = settled = navier.to_waves(displacement)
-        drag, least, streak = FIRST_DRAG * self.force, np.inf, 0
+        drag, least, streak = FIRST_DRAG * strength, np.inf, 0
         for _ in range(task.iterations):
             value, uphill = cost.value_and_force(mesh.moved(displacement))
             energy = value + navier.energy(waves) / gain

@@ -18,6 +18,7 @@ from regviewer.registration.level import Level
 from regviewer.registration.models.base import Model, Task
 from regviewer.registration.models.expansion import Labelling, grid_edges
 from regviewer.registration.models.mesh import Mesh
+from regviewer.registration.models.stiffness import stiffness
 from regviewer.settings import setting
 from regviewer.transforms.base import Transform
 
@@ -131,7 +132,7 @@ class Window:
         covered = mesh.gather(self._cost.fixed.weights).ravel()
         self._covered, self._say = np.maximum(covered, 1e-30), covered / covered.max()
         self._edges = grid_edges(mesh.shape)
-        self._weights = np.float32(model.smoothness / level.voxel_mm)
+        self._weights = np.float32(model.smoothness * stiffness(level) / level.voxel_mm)
         self._steps_done = 0
 
     def _differences(self, displacement: np.ndarray) -> np.ndarray:

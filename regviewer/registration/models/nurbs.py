@@ -27,7 +27,7 @@ class NurbsModel(BSplineModel):
     heaviest: float = setting(2.0, "Weights stay between this and its reciprocal.", low=1.01, high=100)
 
     def solve(self, level: Level, previous: Transform | None, task: Task) -> Transform:
-        warp = NurbsWarp(self, level, previous)
+        warp = NurbsWarp(self.for_level(level), level, self.start(level, previous, task))
         coefficients, weights = warp.split(optimise(warp, level, task))
         controls = WeightedGrid(level, warp.spacing_mm, weights)
         if self.fold_guard:
@@ -55,12 +55,13 @@ class NurbsWarp(Warp):
         self._model, self._controls, self._points = model, ControlGrid(level, self.spacing_mm), level.points
         self._free, self._unit = level.free_axes, np.float32(level.voxel_mm)
         self._range = np.float32(np.log(model.heaviest))
-        coefficients, weights = self._controls.fit(None), np.ones(self._controls.shape, np.float32)
         if isinstance(previous, Nurbs):
             # Knots are inserted in homogeneous coordinates: numerator and denominator apart.
             below = self._controls.spline(self._controls.fit(previous.denominator)).vectors[..., 0]
             weights = np.maximum(below, 0.5 / model.heaviest)
             coefficients = self._controls.fit(previous.numerator) / weights
+        else:
+            coefficients, weights = self._controls.fit(previous), np.ones(self._controls.shape, np.float32)
         angles = np.arctanh(np.clip(np.log(weights) / self._range, -0.99, 0.99))
         blocks = [*(coefficients[self._free] / self._unit), angles]
         self.components, self.start = len(blocks), np.ravel(blocks)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from regviewer.registration.level import Level
 from regviewer.registration.models.bspline import BSplineModel, SplineWarp
 from regviewer.registration.models.control_grid import ControlGrid
+from regviewer.registration.models.stiffness import stiffness
 from regviewer.settings import setting
 from regviewer.transforms.base import Transform
 
@@ -23,6 +25,10 @@ class PSpline(BSplineModel):
     first_order: float = setting(1.0, "Weight of the squared first differences.", high=1000)
     second_order: float = setting(1.0, "Weight of the squared second differences.", high=1000)
     cells: int = setting(0, "Most cells of the grid across the image; 0 for no limit.", high=1000)
+
+    def for_level(self, level: Level) -> Self:
+        first, second = (weight * stiffness(level) for weight in (self.first_order, self.second_order))
+        return replace(super().for_level(level), first_order=first, second_order=second)
 
     def grid_spacing_mm(self, level: Level) -> float:
         widest_mm = np.max(level.grid.extent_mm[level.free_axes])
