@@ -63,7 +63,7 @@ def run(arguments: Namespace) -> None:
     from regviewer.parallel import set_threads
     from regviewer.registration.run import register
 
-    settings = dict(map(_setting, arguments.set))
+    settings = dict(map(parse_setting, arguments.set))
     if arguments.anonymous and not arguments.report:
         raise RegViewerError("--anonymous needs --report")
     if arguments.threads is not None:
@@ -127,7 +127,7 @@ def run(arguments: Namespace) -> None:
     print_warnings(record["warnings"])
 
 
-def _setting(text: str) -> tuple[str, str]:
+def parse_setting(text: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not equals:
         raise RegViewerError(f"--set takes KEY=VALUE, not {text!r}")
