@@ -123,7 +123,7 @@ class Tasks(QObject):
     def __init__(self, parent: QObject, complain: Callable[[str], object]) -> None:
         super().__init__(parent)
         self.running: list[Task] = []  # with stopped ones whose thread has yet to end
-        self._complain, self._closed = complain, False
+        self._complain, self.closed = complain, False
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
 
@@ -133,7 +133,7 @@ class Tasks(QObject):
         return [task for task in self.running if not task.quiet and not task.is_set()]
 
     def start(self, task: Task) -> Task:
-        if self._closed:
+        if self.closed:
             return task
         self._stop(lambda other: bool(task.key) and other.key == task.key)
         self.running.append(task)
@@ -152,7 +152,7 @@ class Tasks(QObject):
 
     def close(self) -> None:
         """Stop everything, and wait for the threads."""
-        self._closed = True
+        self.closed = True
         self._stop(lambda task: True)
         for task in self.running:
             task.wait()

@@ -1,0 +1,76 @@
+"""The pages of `docs/`, read inside the program and with no network."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from PyQt6.QtCore import Qt, QUrl
+from PyQt6.QtGui import QDesktopServices, QImage, QTextDocument, QTextTable
+from PyQt6.QtWidgets import QDialog, QHBoxLayout, QListWidget, QTextBrowser, QWidget
+
+from regviewer.gui import theme
+from regviewer.paths import DOCS
+
+FIRST = "tutorial", "window", "open", "align", "landmarks", "check", "export", "sessions"
+PICTURE_WIDTH = 720
+
+
+class Page(QTextBrowser):
+    def loadResource(self, kind: int, name: QUrl) -> Any:
+        if kind != QTextDocument.ResourceType.ImageResource:
+            return super().loadResource(kind, name)
+        picture, ratio = QImage(name.toLocalFile() or str(DOCS / name.path())), self.devicePixelRatioF()
+        if picture.width() > PICTURE_WIDTH:
+            picture = picture.scaledToWidth(
+                round(PICTURE_WIDTH * ratio), Qt.TransformationMode.SmoothTransformation
+            )
+            picture.setDevicePixelRatio(ratio)
+        return picture
+
+    def space_tables(self) -> None:
+        root = document.rootFrame() if (document := self.document()) else None
+        for table in root.childFrames() if root else []:
+            if isinstance(table, QTextTable):
+                style = table.format()
+                style.setCellPadding(4)
+                style.setBorderBrush(self.palette().mid())
+                table.setFormat(style)
+
+
+class Manual(QDialog):
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("RegViewer manual")
+        self.resize(1040, 680)
+        self._paths = sorted(
+            DOCS.glob("*.md"), key=lambda path: ([*FIRST, path.stem].index(path.stem), path.stem)
+        )
+        self.contents, self.page = QListWidget(), Page()
+        self.contents.setObjectName("history")
+        self.contents.setFixedWidth(230)
+        self.contents.setWordWrap(True)
+        self.contents.setToolTip("The pages of the manual.")
+        self.contents.addItems(
+            path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ") for path in self._paths
+        )
+        self.page.setStyleSheet(f"font-size: 13px; padding: 12px; background: {theme.BASE}")
+        self.page.setOpenLinks(False)
+        self.page.anchorClicked.connect(self._follow_link)
+        self.contents.currentRowChanged.connect(self._show)
+        self.contents.setCurrentRow(0)
+        layout = QHBoxLayout(self)
+        layout.addWidget(self.contents)
+        layout.addWidget(self.page)
+
+    def _show(self, row: int) -> None:
+        self.page.setSource(
+            QUrl.fromLocalFile(str(self._paths[row])), QTextDocument.ResourceType.MarkdownResource
+        )
+        self.page.space_tables()
+
+    def _follow_link(self, link: QUrl) -> None:
+        names = [path.name for path in self._paths]
+        if link.scheme() in ("http", "https"):
+            QDesktopServices.openUrl(link)
+        elif link.fileName() in names:
+            self.contents.setCurrentRow(names.index(link.fileName()))

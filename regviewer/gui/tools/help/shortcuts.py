@@ -1,0 +1,53 @@
+"""The sheet of shortcuts, made from the menus so that it cannot be out of date."""
+
+from __future__ import annotations
+
+import html
+from typing import TYPE_CHECKING
+
+from PyQt6.QtGui import QKeySequence
+from PyQt6.QtWidgets import QDialog, QTextBrowser, QVBoxLayout
+
+from regviewer.gui import theme
+from regviewer.gui.actions import MENUS
+
+if TYPE_CHECKING:
+    from regviewer.gui.window import MainWindow
+
+IN_A_VIEW = [
+    ("Click", "Set the crosshair"),
+    ("Arrows", "Move the crosshair"),
+    ("Wheel, PgUp, PgDn", "Step through slices"),
+    ("With Shift", "Five at a time"),
+    ("Ctrl+wheel", "Zoom"),
+    ("Middle-drag, Shift+drag", "Pan"),
+    ("Right-drag", "Window and level"),
+    ("Shift+right-drag", "The same, of the moving image"),
+    ("Double-click", "Maximise, or restore"),
+]
+
+
+class Shortcuts(QDialog):
+    def __init__(self, window: MainWindow) -> None:
+        super().__init__(window)
+        self.setWindowTitle("Shortcuts")
+        self.resize(1000, 600)
+        groups = {"In a view": IN_A_VIEW} | {name: [] for name in MENUS}
+        for menu, action in window.commands.actions:
+            if keys := [key.toString(QKeySequence.SequenceFormat.NativeText) for key in action.shortcuts()]:
+                groups[menu.partition("/")[0]].append((keys[0], action.objectName()))
+        columns = [("In a view", "File", "Edit"), ("View",), ("Align", "Check", "Tools", "Help")]
+        cells = ("".join(_table(name, groups[name]) for name in names if groups[name]) for names in columns)
+        self.sheet = QTextBrowser()
+        self.sheet.setHtml(
+            f"<table cellpadding=10><tr>{''.join(f'<td>{each}</td>' for each in cells)}</tr></table>"
+        )
+        QVBoxLayout(self).addWidget(self.sheet)
+
+
+def _table(title: str, rows: list[tuple[str, str]]) -> str:
+    lines = (
+        f"<tr><td style='color: {theme.FIXED}'>{html.escape(key)}&nbsp;&nbsp;</td><td>{html.escape(text)}</td></tr>"
+        for key, text in rows
+    )
+    return f"<h3>{title}</h3><table cellpadding=2>{''.join(lines)}</table>"

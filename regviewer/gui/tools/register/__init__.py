@@ -1,0 +1,98 @@
+"""The Register button: a run that the user watches, can stop, and can undo."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from PyQt6.QtWidgets import QButtonGroup, QRadioButton
+
+from regviewer.gui.tools.register.curve import CurvePane
+from regviewer.gui.tools.register.run import Runner
+from regviewer.gui.widgets import button, column, heading, label, restyle, row
+from regviewer.gui.workspace import Workspace
+
+ORDER = 20
+KINDS = {
+    "rigid": "Shifts and turns. For one patient's head or bones, and for any two modalities.",
+    "affine": "Also scales and shears. For two people's images, or a scanner's distortion.",
+    "deformable": "Also bends. For breathing, a change of posture, or growth.",
+}
+
+
+def install(workspace: Workspace) -> None:
+    curve = CurvePane()
+    workspace.add_pane("Convergence", lambda: curve, order=10)
+    runner, group, cards = Runner(workspace, curve), QButtonGroup(workspace), []
+    for number, (kind, meaning) in enumerate(KINDS.items()):
+        option, note = QRadioButton(kind.capitalize()), label(meaning, "muted")
+        option.setToolTip(meaning)
+        note.setIndent(21)
+        group.addButton(option, number)
+        option.setChecked(not number)
+        cards.append(column(option, note, spacing=1))
+
+    def register(kind: str = "", **options: None) -> None:
+        if kind:
+            group.buttons()[list(KINDS).index(kind)].setChecked(True)
+        workspace.register(list(KINDS)[group.checkedId()], **options)
+
+    add = partial(workspace.add_action, "Align", needs=workspace.needs_idle_pair)
+    start = add(
+        "Register",
+        register,
+        tip="Align the images automatically, starting from where they are now.",
+        shortcut=("Ctrl+R", "F5"),
+        icon="register",
+    )
+    for kind, meaning in KINDS.items():
+        add(f"Register: {kind}", partial(register, kind), tip=meaning)
+    afresh = add(
+        "Register afresh",
+        partial(register, initial=None),
+        tip="Set the current alignment aside, and search all positions and turns.",
+    )
+    stop = add(
+        "Stop",
+        workspace.stop,
+        tip="Stop what is running.",
+        shortcut="Esc",
+        icon="stop",
+        needs=lambda _: None if workspace.tasks.shown else "Nothing is running.",
+    )
+    buttons = button(start, primary=True), button(stop, primary=True)
+    again = button(afresh)
+    starts, outcome = label(style="muted"), label()
+    onward = button(workspace.window.commands.find("Go to Check"), "Next: check the result")
+    result = column(heading("Result"), outcome, row(onward, again))
+
+    def follow() -> None:
+        session = workspace.committed
+        step = session.history[-1] if session.history else None
+        for each, shown in zip(buttons, (not workspace.registering, workspace.registering), strict=True):
+            each.setVisible(shown)
+        region = session.fixed_mask or session.moving_mask
+        starts.setText(
+            (
+                "Starts from the current alignment."
+                if step
+                else "Finds its own start, however far apart they are."
+            )
+            + " Only the marked region counts." * bool(region)
+            + " The landmarks guide it." * bool(workspace.landmarks_guide and session.landmarks)
+        )
+        result.setVisible(bool(step and (step.figures or step.warnings)) and not workspace.registering)
+        if step:
+            fine = (
+                "The automatic check found nothing doubtful. Look through the slices before you rely on it."
+            )
+            outcome.setText("\n".join(step.warnings) or fine)
+            restyle(outcome, "warning" if step.warnings else "good")
+
+    for signal in workspace.edited, workspace.tasks.changed, workspace.display_changed:
+        signal.connect(follow)
+    workspace.run_requested.connect(runner.start)
+    page = column(
+        heading("How may the moving image change?"), *cards, column(*buttons, starts), result, spacing=12
+    )
+    workspace.add_page("Align", "Register", page, order=10)
+    follow()

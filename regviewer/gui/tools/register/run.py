@@ -1,0 +1,197 @@
+"""One run at a time: its work on a thread, its live picture, and what becomes of its result."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from PyQt6.QtCore import QObject
+
+from regviewer.gui.tasks import Task
+from regviewer.gui.tools.register.curve import CurvePane
+from regviewer.gui.workspace import Workspace
+from regviewer.session.state import Session, Step
+from regviewer.transforms.base import Transform
+from regviewer.transforms.linear import Linear
+
+if TYPE_CHECKING:
+    from regviewer.registration.plan import Plan
+    from regviewer.registration.progress import CurvePoint, Progress
+
+SHORTEST_FRAME = 0.05  # seconds
+WATCHING_SHARE = 0.15  # of the time, at most, goes to drawing a run
+STOPPED = "The run was stopped before its end, and has not been checked."
+
+
+@dataclass(eq=False)
+class Run:
+    """What the worker and the window share. The worker only appends to `curve` and `stages`."""
+
+    session: Session  # as it was at the start
+    preset: Plan | str
+    label: str
+    options: dict[str, Any]
+    had_grid: bool
+    curve: list[CurvePoint] = field(default_factory=list)
+    stages: dict[int, str] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    frame_seconds: float = SHORTEST_FRAME
+    shown: Transform | None = None
+
+    def work(self, task: Task) -> Step | None:
+        from regviewer.quality.assessment import assess
+        from regviewer.registration.plan import Plan
+        from regviewer.registration.presets import load_preset, plan_as_table
+        from regviewer.registration.progress import CurvePoint
+        from regviewer.registration.run import register
+
+        last = 0.0
+
+        def watch(progress: Progress) -> None:
+            nonlocal last
+            self.stages[progress.stage] = progress.label.partition(",")[0]
+            self.curve.append(CurvePoint(progress.stage, progress.level, progress.cost, progress.spread))
+            task.report(progress.fraction, progress.label)
+            if time.monotonic() - last > self.frame_seconds:
+                task.publish(progress.transform)  # built here, while the solver stands still
+                last = time.monotonic()
+
+        task.report(None, "finding a start")
+        fixed, moving = self.session.pair
+        plan = self.preset if isinstance(self.preset, Plan) else load_preset(self.preset)
+        self.settings = plan_as_table(plan)
+        result = register(fixed, moving, plan, on_progress=watch, cancel=task, **self.options)
+        if result.stopped:
+            return None
+        task.publish(result.transform)
+        task.report(1.0, "checking the result")
+        masks = {name: self.options[name] for name in ("fixed_mask", "moving_mask")}
+        check = assess(fixed, moving, result.transform, cancel=task, **masks)
+        warnings, settings = tuple(check.warnings), plan_as_table(result.plan)
+        return Step(
+            self.label, result.transform, settings, result.curve, warnings, check.figures, result.seconds
+        )
+
+
+class Runner(QObject):
+    def __init__(self, workspace: Workspace, curve: CurvePane) -> None:
+        super().__init__(workspace)
+        self._workspace, self._curve = workspace, curve
+        self._run: Run | None = None
+        self._task: Task | None = None
+        self._warnings: tuple[str, ...] = ()
+        workspace.edited.connect(self._follow_edit)
+
+    def start(self) -> None:
+        workspace = self._workspace
+        session, (preset, label, options) = workspace.committed, workspace.requested_run
+        workspace.requested_run = None, "", {}  # it may hold images
+        if reason := workspace.needs_idle_pair(session):
+            return workspace.message(reason)
+        preset = preset or "rigid"
+        label = label or (Path(preset).stem.capitalize() if isinstance(preset, str) else "Custom plan")
+        self._run = Run(session, preset, label, {**self._options(session), **options}, workspace.display.grid)
+        workspace.registering = True
+        for notice in "message", "stopped":
+            workspace.set_notice(notice, None)
+        self._warn(())
+        self._task = workspace.run_task(
+            "Registering",
+            self._run.work,
+            self._finish,
+            key="register",
+            on_partial=self._show,
+            on_failed=self._fail,
+            on_end=self._end,
+        )
+        workspace.set_display(side_by_side=False)
+        self._curve.set([], [])
+
+    def _options(self, session: Session) -> dict[str, Any]:
+        options: dict[str, Any] = {"fixed_mask": session.fixed_mask, "moving_mask": session.moving_mask}
+        options["initial"] = session.transform if session.position else None
+        if self._workspace.landmarks_guide:
+            from regviewer.registration.landmarks import steering_points
+
+            options["landmarks"] = steering_points(session.landmarks)
+        return options
+
+    def _show(self, transform: Transform) -> None:
+        workspace, run, began = self._workspace, self._run, time.thread_time()
+        assert run
+        if not isinstance(transform, Linear) and isinstance(run.shown, Linear | None):
+            workspace.set_display(grid=True)
+        run.shown = transform
+        workspace.show_instead("live", transform)
+        self._curve.set(run.curve[:], list(run.stages.values()))
+        workspace.window.area.repaint()
+        run.frame_seconds = max(SHORTEST_FRAME, (time.thread_time() - began) / WATCHING_SHARE)
+
+    def _release(self) -> Run | None:
+        """End the live picture. Returns the run, unless its pair or its start is no longer the session's."""
+        workspace, run, self._run, self._task = self._workspace, self._run, None, None
+        if run is None:
+            return None
+        workspace.registering = False
+        workspace.show_instead("live", None)
+        workspace.set_display(grid=run.had_grid)
+        self._follow_step()
+        return run if _same_start(run.session, workspace.committed) and not workspace.tasks.closed else None
+
+    def _finish(self, step: Step) -> None:
+        if self._release():
+            self._workspace.align(**vars(step))
+            self._workspace.message(f"Registered in {step.seconds:.1f} s.")
+
+    def _fail(self, text: str) -> None:
+        self._release()
+        self._workspace.message(f"The registration could not be done: {text}", "error")
+
+    def _end(self) -> None:
+        """If the run is still ours by now, it was stopped."""
+        workspace, run = self._workspace, self._release()
+        if run and run.shown is None:
+            workspace.message("Stopped before anything had moved.")
+        elif run and run.shown:
+            details = {"settings": run.settings, "curve": tuple(run.curve), "warnings": (STOPPED,)}
+            workspace.align(run.shown.on(run.session.pair[0].grid), f"{run.label} (stopped)", **details)  # type: ignore[arg-type]
+            workspace.set_notice("warnings", None)
+            choices = {"Keep": lambda: None, "Discard": workspace.undo}
+            workspace.set_notice("stopped", "Stopped. Keep the alignment that was reached?", "info", choices)
+
+    def _follow_edit(self) -> None:
+        self._workspace.set_notice("stopped", None)
+        if self._run and self._task and not _same_start(self._run.session, self._workspace.committed):
+            self._task.stop()
+            self._workspace.message("The registration was dropped, because the alignment was changed.")
+        if not self._run:
+            self._follow_step()
+
+    def _follow_step(self) -> None:
+        history = self._workspace.committed.history
+        self._warn(history[-1].warnings if history else ())
+        step = next((step for step in reversed(history) if step.curve), None)
+        if step:
+            self._curve.set(step.curve, _stage_names(step))
+        else:
+            self._curve.set([], [])
+
+    def _warn(self, warnings: tuple[str, ...]) -> None:
+        if warnings != self._warnings:
+            self._warnings = warnings
+            self._workspace.set_notice(
+                "warnings", " ".join(warnings) or None, choices={"Dismiss": lambda: None}
+            )
+
+
+def _same_start(first: Session, second: Session) -> bool:
+    return (first.fixed, first.moving, first.transform) == (second.fixed, second.moving, second.transform)
+
+
+def _stage_names(step: Step) -> list[str]:
+    try:
+        return [str(stage["model"]["name"]) for stage in step.settings["stages"]]
+    except (LookupError, TypeError):  # a step that no plan made
+        return []
