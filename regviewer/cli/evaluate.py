@@ -8,8 +8,9 @@ from pathlib import Path
 
 from regviewer.cli.console import print_warnings
 from regviewer.errors import RegViewerError
-from regviewer.files.report.content import VERDICTS, Report, StepTaken
-from regviewer.quality.numbers import Case, Numbers, Tolerances, conclusion, measure_numbers
+from regviewer.files.report.content import Report, StepTaken
+from regviewer.quality.acceptance import VERDICTS, Tolerances
+from regviewer.quality.numbers import Case, Numbers, conclusion, measure_numbers
 from regviewer.quality.wording import figure
 from regviewer.settings import configured, values_of
 

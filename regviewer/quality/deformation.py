@@ -11,11 +11,12 @@ from regviewer.images.grid import Grid
 from regviewer.images.pyramid import coarser_grid, voxel_size_for
 from regviewer.parallel import in_chunks, kernel
 from regviewer.transforms.base import Transform
+from regviewer.transforms.chain import chain
 from regviewer.transforms.displacement import Field
 from regviewer.transforms.linear import Linear
 from regviewer.transforms.resample import jacobian_determinant
 
-ROUND_TRIP_POINTS = 1500
+ROUND_TRIP_POINTS, THOROUGH_POINTS = 1500, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,7 @@ def measure_deformation(
     transform: Transform, grid: Grid, most_points: float, cancel: CancelToken | None = None
 ) -> Deformation:
     """Looks at every voxel of `grid`, or at a coarser lattice if there are more than `most_points`."""
-    if isinstance(transform, Field) and transform.grid.matches(grid):
-        lattice, volumes = grid, _field_volumes(transform)
-    else:
-        lattice = grid.subgrid((2, 2, 2)) if isinstance(transform, Linear) else lattice_of(grid, most_points)
-        volumes = jacobian_determinant(transform, lattice, cancel)
+    lattice, volumes = _volumes(transform, grid, most_points, cancel)
     side = -1 if np.count_nonzero(volumes < 0) > volumes.size / 2 else 1
     raise_if_cancelled(cancel)
     points = lattice_of(lattice, ROUND_TRIP_POINTS).points()
@@ -56,6 +53,34 @@ def measure_deformation(
         float(residuals.mean()),
         float(residuals.max()),
     )
+
+
+def most_squeezed(
+    transform: Transform, grid: Grid, cancel: CancelToken | None = None
+) -> tuple[np.ndarray, float]:
+    """The fixed point with the least Jacobian, and that value."""
+    lattice, volumes = _volumes(transform, grid, THOROUGH_POINTS, cancel)
+    return lattice.to_world(np.unravel_index(volumes.argmin(), volumes.shape)), float(volumes.min())
+
+
+def without_rigid_part(transform: Transform, grid: Grid) -> Transform:
+    """What is left once the turn and shift that fit it best over the grid are undone."""
+    points = grid.subgrid((5, 5, 5), (np.array(grid.shape) - 1) / 6, (np.array(grid.shape) - 1) / 6).points()
+    moved = transform.map(points)
+    left, _, right = np.linalg.svd((points - grid.centre).T @ (moved - moved.mean(axis=0)))
+    turn = left @ np.diag([1, 1, np.linalg.det(left @ right)]) @ right
+    return chain(transform, Linear.about(moved.mean(axis=0), turn, grid.centre - moved.mean(axis=0)))
+
+
+def _volumes(
+    transform: Transform, grid: Grid, most_points: float, cancel: CancelToken | None
+) -> tuple[Grid, np.ndarray]:
+    if isinstance(transform, Field) and transform.grid.matches(grid):
+        return grid, _field_volumes(transform)
+    lattice = (
+        grid.with_spacing(grid.extent_mm) if isinstance(transform, Linear) else lattice_of(grid, most_points)
+    )
+    return lattice, jacobian_determinant(transform, lattice, cancel)
 
 
 def _field_volumes(field: Field) -> np.ndarray:

@@ -27,6 +27,7 @@ class Matches:
     reaches: np.ndarray  # the longest shift along each axis
     scores: np.ndarray  # (cells, shifts)
     structure: np.ndarray  # the mean squared descriptor, from 0 to 1, in whichever image has less
+    own_structure: np.ndarray  # the same for the fixed image in the cell alone, without its neighbours
 
     @cached_property
     def shifts(self) -> np.ndarray:
@@ -77,7 +78,9 @@ def match_blocks(
     moving = np.pad(overlay.moving, [*(margins + reaches[:, None]), (0, 0)])
     offsets = _shifts(reaches) + reaches
 
-    def pooled(ours: np.ndarray, theirs: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    def pooled(
+        ours: np.ndarray, theirs: np.ndarray, offsets: np.ndarray, window: float = window
+    ) -> np.ndarray:
         sums = np.empty((*counts, len(offsets)), np.float32)
 
         def fill(start: int, stop: int) -> None:
@@ -88,13 +91,14 @@ def match_blocks(
         in_chunks(fill, counts[0], cost=ours.size)
         return smooth(sums, window).reshape(-1, len(offsets))
 
-    fixed_energy = pooled(fixed, fixed, np.zeros((1, 3), offsets.dtype))
+    own_energy = pooled(fixed, fixed, np.zeros((1, 3), offsets.dtype), 0)
+    fixed_energy = smooth(own_energy.reshape(counts), window).reshape(-1, 1)
     squares = np.einsum("...c,...c->...", moving, moving)[..., None]
     moving_energy = pooled(np.ones((*fixed.shape[:3], 1), np.float32), squares, offsets)
     structure = np.minimum(fixed_energy[:, 0], moving_energy[:, len(offsets) // 2])
     scores = pooled(fixed, moving, offsets) / np.sqrt((fixed_energy + FLAT) * (moving_energy + FLAT))
     cells = overlay.grid.subgrid(counts, (sides - 1) / 2 - before, sides)
-    return Matches(cells, overlay.grid, reaches, scores, structure)
+    return Matches(cells, overlay.grid, reaches, scores, structure, own_energy[:, 0])
 
 
 def _shifts(reaches: np.ndarray) -> np.ndarray:

@@ -30,8 +30,9 @@ KNOTS = 14  # from the centre to the rim
 LEAST_VOLUME = 0.15  # a margin, since a fold could hide between the points that are checked
 
 
-def default_radius_mm(fixed: Image) -> float:
-    return float(f"{RADIUS * fixed.grid.size_mm:.2g}")
+def reach_mm(fixed: Image, wanted_mm: float | None = None) -> float:
+    """The radius that is used: by default one that suits the image, and never just a few voxels."""
+    return max(wanted_mm or float(f"{RADIUS * fixed.grid.size_mm:.2g}"), 6 * fixed.grid.finest_mm)
 
 
 def fix_here(
@@ -50,7 +51,7 @@ def fix_here(
     centre = np.asarray(point, np.float64)
     if not fixed.grid.contains(centre):
         raise RegViewerError("the place to fix lies outside the fixed image")
-    radius_mm = max(radius_mm or default_radius_mm(fixed), 6 * fixed.grid.finest_mm)
+    radius_mm = reach_mm(fixed, radius_mm)
     pair = prepare_pair(fixed.grey(), moving.grey(), fixed_mask, moving_mask)
     patch = _patch_around(pair.fixed.grid, centre, radius_mm)
     ours = _seen_through(pair.fixed.onto(patch), IDENTITY, patch)

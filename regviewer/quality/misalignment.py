@@ -73,6 +73,12 @@ class Misalignment:
         layers = np.stack([np.where(known, self.errors.voxels, 0), known], axis=-1, dtype=np.float32)
         return Interpolator(Image(layers, self.errors.grid), fill=0)
 
+    @cached_property
+    def finer(self) -> Image:
+        """The same map in smaller voxels, for display."""
+        grid = self.errors.grid.with_spacing(self.errors.grid.spacing_mm / 3)
+        return Image(self.at(grid.points()).reshape(grid.shape), grid, self.errors.info)
+
     def at(self, points: ArrayLike) -> np.ndarray:
         """The estimate in mm at fixed points of shape (..., 3); NaN is unknown."""
         total, share = np.moveaxis(self._read(points), -1, 0)
@@ -149,7 +155,9 @@ def _judged(near: _Estimate, far: _Estimate) -> Misalignment:
     scores, leads = np.where(went_far, far.scores, near.scores), np.where(went_far, far.leads, near.leads)
     apart = np.linalg.norm(far.vectors - near.vectors, axis=1) > 2 * voxel_mm
     undecided = apart & ~went_far & (far.scores > near.scores)
-    structured = near.matches.structure > LEAST_STRUCTURE
+    # An empty cell beside an edge matches too, but by its neighbours' structure.
+    own = near.matches.own_structure
+    structured = (near.matches.structure > LEAST_STRUCTURE) & (own > LEAST_STRUCTURE / 3)
     # A long shift was chosen from among more, so it is likelier to have won by chance.
     stands_out = leads > LEAST_LEAD * np.clip(errors / (3 * voxel_mm), 1, 2)
     known = structured & (scores > LEAST_SCORE) & stands_out & ~undecided
@@ -160,6 +168,7 @@ def _judged(near: _Estimate, far: _Estimate) -> Misalignment:
     known &= nearby(known) > 0.5 * nearby(structured)  # a lone match among failures is chance too
     gains = np.maximum(scores - near.matches.unshifted, 0)
     evidence = nearby(known * errors * gains * leads) * (known & (errors > 0.75 * voxel_mm) & (gains > 0.05))
+    evidence *= np.minimum(own / (3 * LEAST_STRUCTURE), 1)
     return Misalignment(
         Image(np.where(known, errors, np.nan).astype("f").reshape(cells.shape), cells, ImageInfo(units="mm")),
         _spots(cells, evidence, vectors),

@@ -10,25 +10,17 @@ import numpy as np
 
 from regviewer.errors import CancelToken
 from regviewer.images.image import Image
+from regviewer.quality.acceptance import Tolerances
 from regviewer.quality.assessment import Assessment, assess
+from regviewer.quality.deformation import THOROUGH_POINTS
 from regviewer.quality.overlap import Overlap, compare_labels, mean_of
 from regviewer.quality.similarity import Similarity, measure_similarity
 from regviewer.registration.landmarks import LandmarkPair
-from regviewer.settings import setting
 from regviewer.transforms.base import Transform
 from regviewer.transforms.linear import IDENTITY
 
 FORMAT_VERSION = 1
-JACOBIAN_POINTS = 2_000_000
 FLATTERED = "If these landmarks guided the alignment, their TRE flatters it."
-
-
-@dataclass(frozen=True)
-class Tolerances:
-    tre_mean_mm: float = setting(2.0, "The largest mean error at the landmarks.", high=1000)
-    tre_max_mm: float = setting(5.0, "The largest error at any one landmark.", high=1000)
-    folded_percent: float = setting(0.0, "The largest share of the image that may be folded.", high=100)
-    dice: float = setting(0.0, "The least mean Dice of the labels; 0 sets no limit.", high=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +161,7 @@ def measure_numbers(
     before, after = figures(IDENTITY, 0.15), figures(case.transform, 0.5)
     on_progress(0.8)
     assessment = assess(
-        case.fixed, case.moving, case.transform, **case.masks, cancel=cancel, jacobian_points=JACOBIAN_POINTS
+        case.fixed, case.moving, case.transform, **case.masks, cancel=cancel, jacobian_points=THOROUGH_POINTS
     )
     return Numbers(before, after, assessment, [each.name for each in case.targets])
 

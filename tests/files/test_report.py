@@ -11,7 +11,8 @@ from regviewer.files.report.content import Report, StepTaken
 from regviewer.files.report.writer import write_report
 from regviewer.images.image import Image, ImageInfo
 from regviewer.images.phantom import head_labels, head_phantom
-from regviewer.quality.numbers import Case, Tolerances
+from regviewer.quality.acceptance import Tolerances
+from regviewer.quality.numbers import Case
 from regviewer.registration.landmarks import LandmarkPair
 from regviewer.registration.presets import load_preset, plan_as_table
 from regviewer.registration.progress import CurvePoint

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from regviewer.quality.numbers import Case, Tolerances
+from regviewer.quality.acceptance import Tolerances
+from regviewer.quality.numbers import Case
 from regviewer.registration.progress import CurvePoint
 
-VERDICTS = "Accepted", "Accepted with reservations", "Rejected"
 WITHHELD = "[withheld]"
 
 
@@ -33,7 +33,6 @@ class Report:
     verdict: str = ""
     comment: str = ""
     anonymous: bool = False
-    warnings: Sequence[str] = ()  # besides those that the images and the transform give
 
     def shown(self, text: str) -> str:
         """Free text. An anonymous report withholds what the files say of the patient, wherever it turns up."""

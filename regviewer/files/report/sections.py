@@ -34,7 +34,7 @@ class Sections:
     def summary(self) -> Parts:
         text, report, rows = self.page.text, self.report, self.measured.rows(self.report.tolerances)
         yield text(f"Verdict: {report.verdict or 'not reviewed'}", "strong")
-        warnings = [*self.measured.assessment.warnings, *report.warnings]
+        warnings = list(self.measured.assessment.warnings)
         ids = [image.info.patient_id.strip().casefold() for image in self._images]
         if all(ids) and ids[0] != ids[1]:
             warnings.insert(0, "The two images have different patient IDs.")

@@ -1,0 +1,110 @@
+"""What the Check step draws over the images."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PyQt6.QtCore import QLineF, QPointF, Qt
+from PyQt6.QtGui import QColor, QPainter, QPen
+
+from regviewer.gui import theme
+from regviewer.gui.views.deformation_grid import round_length
+from regviewer.gui.views.layers import Layer, Legend, ScalarLayer
+from regviewer.gui.views.view import View
+from regviewer.images.grid import Grid
+from regviewer.quality.deformation import lattice_of
+from regviewer.transforms.base import Transform
+
+if TYPE_CHECKING:
+    from regviewer.quality.misalignment import Misalignment, Spot
+
+ARROW_GAP, RING = 24, 15  # pixels
+ARROW_COLOUR = theme.DISTINCT[0]
+
+
+def misalignment_layer(found: Misalignment) -> Layer:
+    from regviewer.quality.pictures import ERROR_COLOURS
+
+    # Nearest, since a blend with an unknown neighbour is unknown too.
+    return ScalarLayer(
+        found.finer, "Estimated error", "mm", 0, found.scale_mm, ERROR_COLOURS, 0.55,
+        interpolation="nearest", unknown=("#505050", "unknown"),
+    )  # fmt: skip
+
+
+def jacobian_layer(transform: Transform, fixed: Grid) -> Layer:
+    volumes = _inside(fixed, lambda points: np.linalg.det(transform.jacobian(points)))
+    colours = "#ff2080ff", "#00808080", "#ffff9010"
+    return ScalarLayer(volumes, "Volume change", "×", 0, 2, colours, 0.8, below=("#ff50ff", "folded"), step=2)
+
+
+def magnitude_layer(transform: Transform, fixed: Grid, title: str) -> Layer:
+    lengths = _inside(fixed, lambda points: np.linalg.norm(transform.map(points) - points, axis=1))
+    return ScalarLayer(lengths, title, "mm", 0, round_length(_usual_length(transform, fixed)))
+
+
+def _inside(grid: Grid, function: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
+    return lambda points: np.where(grid.contains(points), function(points), np.nan)
+
+
+def _usual_length(transform: Transform, fixed: Grid) -> float:
+    points = lattice_of(fixed, 1000).points()
+    lengths = np.linalg.norm(transform.map(points) - points, axis=1)
+    return max(float(np.percentile(lengths, 95)), fixed.finest_mm)
+
+
+class Arrows(Layer):
+    """From fixed points towards their moving partners, scaled so that they stay apart."""
+
+    order = 42
+
+    def __init__(self, transform: Transform, fixed: Grid, title: str) -> None:
+        self._transform, self._fixed = transform, fixed
+        self._scale = round_length(fixed.size_mm / 30 / _usual_length(transform, fixed))
+        self.legend = Legend("", swatches=[(ARROW_COLOUR, f"{title} in mm, drawn {self._scale:g}×")])
+
+    def paint(self, painter: QPainter, view: View) -> None:
+        if view.space == "fixed":
+            lines = view.cached(self, [], lambda: self.lines(view))
+            for colour, width in ("#90000000", 2.6), (ARROW_COLOUR, 1.1):
+                painter.setPen(QPen(QColor(colour), width, cap=Qt.PenCapStyle.RoundCap))
+                painter.drawLines(lines)
+
+    def lines(self, view: View) -> list[QLineF]:
+        """Each arrow's shaft, then its two barbs."""
+        points = view.mesh(round(ARROW_GAP * view.devicePixelRatioF())).reshape(-1, 3)
+        points = points[self._fixed.contains(points)]
+        tails = view.project(points) @ [1, 1j]
+        shafts = (view.project(self._transform.map(points)) @ [1, 1j] - tails) * self._scale
+        tips, barbs = tails + shafts, shafts * np.minimum(0.4, 5 / np.maximum(np.abs(shafts), 1e-9))
+        ends = np.column_stack([tails, tips - barbs * np.exp(0.5j), tips - barbs * np.exp(-0.5j)])
+        return [
+            QLineF(end.real, end.imag, tip.real, tip.imag)
+            for tip, row in zip(tips, ends, strict=True)
+            for end in row
+        ]
+
+
+class SpotMarks(Layer):
+    """A numbered ring at each spot in the slice, and a dashed one for the reach of Fix here."""
+
+    order = 45
+
+    def __init__(self, spots: Sequence[Spot], depth_mm: float, radius_mm: float) -> None:
+        self._spots, self._depth_mm, self._radius_mm = spots, depth_mm, radius_mm
+
+    def paint(self, painter: QPainter, view: View) -> None:
+        if view.space != "fixed":
+            return
+        if reach := self._radius_mm / view.mm_per_pixel:
+            painter.setPen(QPen(QColor(theme.MUTED), 1, Qt.PenStyle.DashLine))
+            painter.drawEllipse(view.to_screen(view.crosshair), reach, reach)
+        for number, spot in enumerate(self._spots, 1):
+            if abs(view.depth(spot.point)) <= self._depth_mm:
+                centre = view.to_screen(spot.point)
+                for colour, width, shadow in ("black", 3.5, 1), ("white", 1.5, 0):
+                    painter.setPen(QPen(QColor(colour), width))
+                    painter.drawEllipse(centre, RING, RING)
+                    painter.drawText(centre + QPointF(RING + shadow, shadow - RING + 3), str(number))
