@@ -111,8 +111,10 @@ def _series_header(image: Image, onto: Image | None) -> Dataset:
     else:
         dataset = common.new_object(kind, modality, image, source)
     common.copy_attributes(source, dataset, {"BodyPartExamined": OPTIONAL, "Laterality": OPTIONAL})
-    if "BodyPartExamined" not in dataset:
-        dataset.setdefault("Laterality", None)
+    if (
+        "Laterality" not in dataset
+    ):  # which an unpaired body part forbids, and a paired one needs, or else this
+        common.copy_attributes(source, dataset, {"ImageLaterality": None})
     common.copy_attributes(source, dataset, ACQUISITION.get(modality, {}))
     dataset.FrameOfReferenceUID = common.frame_uid(onto or image)
     dataset.SeriesDescription = common.text(("Registered " if onto else "") + info.description)
