@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -22,6 +23,10 @@ MOST_CHOICES_SHOWN = 20
 
 class UnknownFormat(RegViewerError):
     """A file that no reader knows. It may still be raw voxels."""
+
+    def __init__(self, message: str, path: Path | None = None) -> None:
+        super().__init__(message)
+        self.path = path
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,12 +121,38 @@ def scan(path: Path, cancel: CancelToken | None = None, on_progress: OnProgress 
             return _scan_siblings(path, cancel, report)
         if reader is not None:
             return Catalogue(path, [reader.open_source(path.absolute())], [])
+        for header in map(path.with_suffix, (".mhd", ".nhdr")):
+            if _is_body(path) and header.is_file():
+                return scan(header)
         if start.startswith(b"PK"):
             from regviewer.files.archive import unpack
 
             folder, problems = unpack(path, _may_be_image, cancel, report)
             return _scan_folder(path, folder, _files_under(folder, cancel), problems, cancel, report)
-        raise UnknownFormat(f"{path}: not an image in a known format")
+        raise UnknownFormat(f"{path}: not an image in a known format", path)
+
+
+def scan_all(paths: list[Path], cancel: CancelToken | None, on_progress: OnProgress) -> list[Catalogue]:
+    """A catalogue for each path; but files of one series give one, and their folder is read once.
+
+    Among more than two paths, one that cannot be read is a problem, and stops nothing.
+    """
+    found: dict[object, Catalogue] = {}
+    known: dict[Path, Catalogue] = {}
+    failed: dict[Path, str] = {}
+    for number, path in enumerate(paths):
+        raise_if_cancelled(cancel)
+        with noting_failure(path, failed) if len(paths) > 2 else nullcontext():
+            catalogue = known.get(path.absolute()) or scan(path, cancel, on_progress).or_refuse()
+            if catalogue.pointed_at and path.absolute() not in known:
+                for source in catalogue.sources:
+                    known |= dict.fromkeys(source.info.dicom_files, replace(catalogue, pointed_at=source))
+            same = catalogue.pointed_at.info.dicom_files[0] if catalogue.pointed_at else number
+            found.setdefault(same, catalogue)
+    raise_if_cancelled(cancel)
+    first, *others = [*found.values()] or [Catalogue(paths[0].parent, [], [])]
+    problems = first.problems + [f"{path.name}: {why}" for path, why in failed.items()]
+    return [replace(first, problems=problems).or_refuse(), *others]
 
 
 def _may_be_image(path: Path, start: bytes) -> bool:

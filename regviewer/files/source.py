@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from regviewer.errors import CancelToken, RegViewerError
+from regviewer.errors import Cancelled, CancelToken, RegViewerError
 from regviewer.images.grid import Grid
 from regviewer.images.image import Image, ImageInfo
 
@@ -142,5 +142,7 @@ def noting_failure(path: Path, problems: dict[Path, str]) -> Iterator[None]:
     try:
         with reading(path):
             yield
+    except Cancelled:
+        raise
     except RegViewerError as error:
         problems[path] = str(error).removeprefix(f"{path}: ")
