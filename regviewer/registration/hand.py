@@ -65,6 +65,18 @@ def body_centre(image: Image) -> np.ndarray:
     return sketch.grid.to_world(np.argwhere(inside).mean(axis=0)) if inside.any() else image.grid.centre
 
 
+def pose_axes(normal: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The world's axes, tilted so that one is the `normal` of a 2D pair; and which of a pose's numbers may change."""
+    free = np.ones((3, 3), bool)
+    if normal is None:
+        return np.eye(3), free
+    across = int(np.argmax(np.abs(normal)))
+    tilt = np.cross(np.eye(3)[across], normal * np.sign(normal[across]))
+    free[:, across] = False
+    free[1] = ~free[1]
+    return rotation(tilt / np.sinc(np.arcsin(np.linalg.norm(tilt)) / np.pi)).T, free
+
+
 @dataclass(frozen=True, eq=False)
 class Pose:
     """Where an alignment's linear part puts the moving image, as nine numbers along three axes.
@@ -78,17 +90,17 @@ class Pose:
     matrix: np.ndarray  # from moving to fixed, along those axes
 
     @classmethod
-    def of(cls, transform: Transform, centre: np.ndarray, axes: np.ndarray, near: Pose | None = None) -> Pose:
-        """Several triples of angles give one turn: that of `near` is kept if it is among them."""
+    def of(
+        cls, transform: Transform, centre: np.ndarray, axes: np.ndarray, near: ArrayLike = (0, 0, 0)
+    ) -> Pose:
+        """Several triples of angles give one turn: `near` is kept if it is among them."""
         placement = linear_part(transform).inverse()
         matrix = axes @ placement.matrix[:3, :3] @ axes.T
         turned, rest = np.linalg.qr(matrix)
         turned = turned * np.sign(np.diag(rest))
         if placement.is_mirror:
             turned[:, np.argmin(np.diag(turned))] *= -1  # leaves the smallest turn
-        degrees = _angles(turned)
-        if near and np.allclose(_turn_matrix(near.numbers[1]), turned, atol=1e-9):
-            degrees = near.numbers[1]
+        degrees = near if np.allclose(_turn_matrix(near), turned, rtol=0, atol=1e-9) else _angles(turned)
         shift = axes @ (placement.map(centre) - centre)
         return cls(np.array([shift, degrees, 100 * np.linalg.norm(matrix, axis=0)]), axes, matrix)
 
@@ -100,7 +112,7 @@ class Pose:
         return Linear.about(pivot, self.axes.T @ change @ self.axes, (numbers[0] - shift) @ self.axes)
 
 
-def _turn_matrix(degrees: np.ndarray) -> np.ndarray:
+def _turn_matrix(degrees: ArrayLike) -> np.ndarray:
     first, second, third = (rotation(vector) for vector in np.diag(np.radians(degrees)))
     return third @ second @ first
 

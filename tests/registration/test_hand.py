@@ -47,7 +47,7 @@ def test_changing_one_number_leaves_the_other_turns_and_sizes_and_the_pivot(seed
     wanted = pose.numbers.copy()
     wanted[kind, axis] += 0.5
     after = hand.moved(transform, pose.move_to(wanted, PIVOT))
-    found = hand.Pose.of(after, CENTRE, AXES, near=hand.Pose(wanted, AXES, AXES)).numbers
+    found = hand.Pose.of(after, CENTRE, AXES, near=wanted[1]).numbers
     np.testing.assert_allclose(found[bool(kind) :], wanted[bool(kind) :], atol=1e-6)
     np.testing.assert_allclose(after.map(PIVOT + 0.5 * AXES[axis] * (kind == 0)), transform.map(PIVOT))
 
@@ -57,6 +57,14 @@ def test_angles_at_and_past_the_pole_give_the_same_turn(degrees):
     turned = Rotation.from_euler("xyz", degrees, degrees=True).as_matrix()
     found = hand.Pose.of(Linear.about(CENTRE, turned.T), CENTRE, AXES).numbers[1]
     np.testing.assert_allclose(Rotation.from_euler("xyz", found, degrees=True).as_matrix(), turned, atol=1e-7)
+
+
+def test_a_tilted_plane_is_turned_about_its_normal_and_shifted_across_it():
+    normal = np.array([0.36, -0.8, 0.48])
+    axes, free = hand.pose_axes(normal)
+    np.testing.assert_allclose(np.abs(axes[free[1]] @ normal), [1])
+    np.testing.assert_allclose(axes[free[0]] @ normal, [0, 0], atol=1e-12)
+    assert np.linalg.det(axes) == pytest.approx(1)
 
 
 def test_a_handle_dragged_through_the_pivot_does_not_mirror():

@@ -1,0 +1,22 @@
+"""By hand: drag, turn and size the moving image."""
+
+from regviewer.gui.tools.hand.handles import Handles
+from regviewer.gui.tools.hand.mover import Mover
+from regviewer.gui.tools.hand.page import HandPage
+from regviewer.gui.workspace import Workspace
+
+ORDER = 30
+
+
+def install(workspace: Workspace) -> None:
+    mover = Mover(workspace)
+    workspace.add_action(
+        "Align",
+        "Move by hand",
+        lambda: workspace.show_page("Align", "By hand"),
+        tip="Drag, turn and size the moving image.",
+        shortcut="Ctrl+M",
+    )
+    workspace.add_page(
+        "Align", "By hand", HandPage(workspace, mover), order=20, tool=Handles(workspace, mover)
+    )

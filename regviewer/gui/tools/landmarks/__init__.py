@@ -1,0 +1,22 @@
+"""Landmarks: click the same places in both images, and the alignment follows."""
+
+from regviewer.gui.tools.landmarks.editor import Editor
+from regviewer.gui.tools.landmarks.exchange import Exchange
+from regviewer.gui.tools.landmarks.page import LandmarksPage
+from regviewer.gui.tools.landmarks.picker import Picker
+from regviewer.gui.workspace import Workspace
+
+ORDER = 31
+
+
+def install(workspace: Workspace) -> None:
+    editor = Editor(workspace)
+    workspace.add_action(
+        "Align",
+        "Place landmarks",
+        lambda: workspace.show_page("Align", "Landmarks"),
+        tip="Click the same places in both images.",
+        shortcut="Ctrl+L",
+    )
+    page = LandmarksPage(workspace, editor, Exchange(workspace, editor))
+    workspace.add_page("Align", "Landmarks", page, order=30, tool=Picker(workspace, editor))

@@ -1,0 +1,134 @@
+"""The Region page, and the regions' outlines, which stay in sight for as long as they count."""
+
+from __future__ import annotations
+
+import numpy as np
+from PyQt6.QtWidgets import QVBoxLayout, QWidget
+
+from regviewer.errors import CancelToken, RegViewerError
+from regviewer.gui import theme, widgets
+from regviewer.gui.structures import StructurePicker, whole_structure
+from regviewer.gui.tools.regions.boxes import mask_of, whole_box, with_mask
+from regviewer.gui.views.layers import ContourLayer
+from regviewer.gui.workspace import Workspace
+from regviewer.images.image import Image
+from regviewer.registration.masks import Box, structure_mask
+from regviewer.session.state import ROLES, Role, Session
+
+INTRODUCTION = (
+    "Register compares the images only inside the region. Drag in a view to draw a box, "
+    "or pick a structure. A region on the fixed image is usually enough."
+)
+MARGIN_TIP = "How much of a structure's surroundings count too. It is mostly its edge that aligns it."
+MARGIN = 0.02  # of the image's size, at first
+
+
+class RegionPage(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        box = workspace.add_action(
+            "Align/Region",
+            "Box at the crosshair",
+            self._box_at_crosshair,
+            tip="Start with a box around the crosshair, a third of the fixed image's size.",
+            needs=workspace.needs_idle_pair,
+        )
+        self.sides = {role: _Side(workspace, role) for role in ROLES}
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(12)
+        for part in widgets.label(INTRODUCTION), widgets.button(box), *self.sides.values():
+            layout.addWidget(part)
+
+    def _box_at_crosshair(self) -> None:
+        workspace = self._workspace
+        workspace.show_page("Align", "Region")
+        box = whole_box(workspace.window.area.views["fixed"][0])
+        ends = (box.axes @ workspace.crosshair)[:, None] + np.outer(box.sides_mm / 6, [-1, 1])
+        workspace.edit(with_mask(workspace.committed, "fixed", Box(box.axes, ends).mask()), "Draw the region")
+
+
+class _Side(QWidget):
+    def __init__(self, workspace: Workspace, role: Role) -> None:
+        super().__init__()
+        self._workspace, self._role = workspace, role
+        self._shown: Image | None = None
+        self._made: Image | None = None  # the latest mask from the picker
+        self.state, self.picker = widgets.label(wrap=False), StructurePicker(workspace, role)
+        self.margin = widgets.number(0, 100, MARGIN_TIP, " mm")
+
+        def needs_region(session: Session) -> str | None:
+            return workspace.needs_idle_pair(session) or (
+                None if mask_of(session, role) else "There is none."
+            )
+
+        menu = "Align/Region"
+        workspace.add_action(
+            menu,
+            f"Open a {role} region…",
+            self.picker.open,
+            tip="Use a mask or contours.",
+            needs=workspace.needs_idle_pair,
+        )
+        remove = workspace.add_action(
+            menu,
+            f"Remove the {role} region",
+            lambda: workspace.edit(with_mask(workspace.committed, role, None), "Remove the region"),
+            tip=f"Let the whole {role} image count again.",
+            needs=needs_region,
+        )
+        choices = widgets.form(("Structure", self.picker), ("Margin", self.margin))
+        workspace.require(choices, workspace.needs_idle_pair)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(widgets.label(f"{role.upper()} IMAGE", role))
+        layout.addWidget(widgets.row(self.state, None, widgets.button(remove, "Remove")))
+        layout.addWidget(choices)
+        self.picker.picked.connect(self._use_structure)
+        self.margin.valueChanged.connect(
+            lambda: self._made and self._made is self._shown and self._use_structure()
+        )
+        workspace.pair_changed.connect(self._start)
+        workspace.session_changed.connect(self._follow)
+        self._follow()
+
+    def _start(self) -> None:
+        self._made = None
+        if image := self._workspace.session.image(self._role):
+            self.margin.setMaximum(image.grid.size_mm / 4)
+            self.margin.setValue(float(f"{MARGIN * image.grid.size_mm:.1g}"))
+
+    def _use_structure(self) -> None:
+        workspace, role = self._workspace, self._role
+        labels, value, margin_mm = self.picker.labels, self.picker.value, self.margin.value()
+        image = workspace.session.image(role)
+
+        def make(task: CancelToken) -> Image:
+            assert labels and image
+            mask = structure_mask(whole_structure(labels, value, task), value, margin_mm)
+            inside = np.argwhere(mask.voxels)
+            some = mask.grid.to_world(inside[:: len(inside) // 50_000 + 1])
+            if not (image.grid.is_2d or image.grid.contains(some).any()):
+                raise RegViewerError(f"This structure lies outside the {role} image.")
+            return mask
+
+        def done(mask: Image) -> None:
+            self._made = mask
+            workspace.edit(with_mask(workspace.committed, role, mask), "Pick the region")
+
+        if labels:
+            workspace.run_task("Making the region", make, done, key=f"{role} region")
+
+    def _follow(self) -> None:
+        mask, role = mask_of(self._workspace.session, self._role), self._role
+        if box := Box.of(mask):
+            self.state.setText(f"A box of {' × '.join(f'{side:.3g}' for side in box.sides_mm)} mm")
+        else:
+            self.state.setText("Only a structure counts." if mask else "The whole image counts.")
+        if mask is not self._shown:
+            self._shown = mask
+            outline = mask and ContourLayer(mask, role, f"{role.capitalize()} region", theme.GOOD)
+            self._workspace.set_layer(f"{role} region", outline)
+            if mask is not self._made:
+                self.picker.names.setCurrentIndex(-1)
