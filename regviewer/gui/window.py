@@ -27,7 +27,7 @@ from regviewer.gui.views.area import Area
 from regviewer.gui.widgets import Line, column, row
 from regviewer.gui.workspace import Workspace
 
-SIZE = 1366, 768
+SIZE, SMALLEST = (1366, 768), (940, 560)
 HINT = "Click: crosshair  ·  Wheel: slices  ·  Ctrl+wheel: zoom  ·  Middle-drag: pan  ·  Right-drag: window and level"
 
 
@@ -74,6 +74,7 @@ class MainWindow(QMainWindow):
         self.setWindowTitle("RegViewer[*]")
         self.setWindowIcon(theme.icon("logo"))
         self.setAcceptDrops(True)
+        self.setMinimumSize(*SMALLEST)
         self.resize(*SIZE)
         self._restore_layout()
         self.commands.refresh()
@@ -104,7 +105,7 @@ class MainWindow(QMainWindow):
             self.steps.show_page("Images")
         elif self.steps.page[0] == "Images":
             self.steps.show_page("Align")
-        self.area.views["fixed"][0].setFocus()
+        self.area.take_keyboard()
         self._follow_tool()
 
     def _follow_tool(self) -> None:

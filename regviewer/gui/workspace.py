@@ -328,7 +328,9 @@ class Workspace(QObject):
 
     def set_display(self, **changes: Any) -> None:
         """Change fields of `display`: `mode`, `grid`, `labels`, `side_by_side` and so on."""
-        self.display = replace(self.display, **changes)
+        was_apart, self.display = self.display.side_by_side, replace(self.display, **changes)
+        if self.display.side_by_side and not was_apart:
+            self.set_crosshair(self.crosshair)
         self.display_changed.emit()
 
     def set_side_by_side(self, apart: bool) -> None:

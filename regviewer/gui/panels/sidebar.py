@@ -20,7 +20,8 @@ MEANINGS = {"fixed": "stays where it is", "moving": "is moved to fit"}
 
 def image_title(image: Image) -> str:
     info = image.info
-    return f"{info.modality} {info.description or (info.path.name if info.path else '')}".strip() or "Image"
+    name = info.description or (info.path.name if info.path else "")
+    return (name if info.modality in name.split() else f"{info.modality} {name}".strip()) or "Image"
 
 
 def patient_of(image: Image) -> str:

@@ -68,6 +68,10 @@ class Area(QWidget):
         """The one under the mouse, or else the one with the keyboard."""
         return max(self.shown_views, key=lambda view: (view.underMouse(), view.hasFocus()))
 
+    def take_keyboard(self) -> None:
+        if self.shown_views:
+            self.current_view.setFocus()
+
     def redraw(self) -> None:
         for view in self.shown_views:
             view.update()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from PyQt6.QtWidgets import QButtonGroup, QRadioButton
+from PyQt6.QtWidgets import QButtonGroup, QRadioButton, QSizePolicy
 
 from regviewer.gui.tools.register.curve import CurvePane
 from regviewer.gui.tools.register.run import Runner
@@ -59,7 +59,9 @@ def install(workspace: Workspace) -> None:
         icon="stop",
         needs=lambda _: None if workspace.tasks.shown else "Nothing is running.",
     )
-    buttons = button(start, primary=True), button(stop, primary=True)
+    buttons = row(button(start, primary=True), halt := button(stop))
+    halt.setFixedWidth(84)
+    halt.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Minimum)
     again = button(afresh)
     starts, outcome = label(style="muted"), label()
     onward = button(workspace.window.commands.find("Go to Check"), "Next: check the result")
@@ -68,8 +70,6 @@ def install(workspace: Workspace) -> None:
     def follow() -> None:
         session = workspace.committed
         step = session.history[-1] if session.history else None
-        for each, shown in zip(buttons, (not workspace.registering, workspace.registering), strict=True):
-            each.setVisible(shown)
         region = session.fixed_mask or session.moving_mask
         starts.setText(
             (
@@ -92,7 +92,7 @@ def install(workspace: Workspace) -> None:
         signal.connect(follow)
     workspace.run_requested.connect(runner.start)
     page = column(
-        heading("How may the moving image change?"), *cards, column(*buttons, starts), result, spacing=12
+        heading("How may the moving image change?"), *cards, column(buttons, starts), result, spacing=12
     )
     workspace.add_page("Align", "Register", page, order=10)
     follow()

@@ -53,7 +53,7 @@ class CurvePane(QStackedWidget):
             self._canvas.setBackground(theme.BASE)
             self._canvas.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             self._canvas.setToolTip(
-                "Lower is better. Each colour is one level; costs compare only within one."
+                "Lower is better. Each colour is one level. A dotted line is a population's spread."
             )
             self._canvas.ci.setContentsMargins(2, 0, 8, 0)
             self.addWidget(self._canvas)
@@ -67,10 +67,13 @@ class CurvePane(QStackedWidget):
         drawn, stages = set(), [(key, list(each)) for key, each in groupby(self.points, lambda p: p.stage)]
         for place, (stage, points) in enumerate(stages):
             plot = self._plot(place)
-            title = html.escape(self._names[stage].capitalize() if stage < len(self._names) else "")
+            title = html.escape(self._names[stage] if stage < len(self._names) else "")
             if plot.titleLabel.text != title:
                 plot.setTitle(title, color=theme.TEXT, size="9pt")
             levels, costs, spreads = np.array([point[1:] for point in points], float).T
+            # Costs compare only within a level, so each level carries on from where the last one ended.
+            changes = np.where(np.diff(levels, prepend=-1) == 0, np.diff(costs, prepend=0), 0)
+            costs = np.cumsum(np.where(np.isfinite(changes), changes, 0))
             for level in np.unique(levels).astype(int):
                 at = np.flatnonzero(levels == level)
                 for is_spread, values in (False, costs[at]), (True, costs[at] + spreads[at]):
@@ -90,7 +93,7 @@ class CurvePane(QStackedWidget):
             plot = pyqtgraph.PlotItem(enableMenu=False)
             plot.setMouseEnabled(False, False)
             plot.hideButtons()
-            for side, title in ("left", "" if place else "Cost"), ("bottom", "Iteration"):
+            for side, title in ("left", "" if place else "Change in cost"), ("bottom", "Iteration"):
                 axis = plot.getAxis(side)
                 axis.setPen(theme.LINE)
                 axis.setTextPen(theme.MUTED)

@@ -37,7 +37,7 @@ class Run:
     curve: list[CurvePoint] = field(default_factory=list)
     stages: dict[int, str] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
-    frame_seconds: float = SHORTEST_FRAME
+    frame_seconds: float = 0.0
     shown: Transform | None = None
 
     def work(self, task: Task) -> Step | None:
@@ -54,7 +54,7 @@ class Run:
             self.stages[progress.stage] = progress.label.partition(",")[0]
             self.curve.append(CurvePoint(progress.stage, progress.level, progress.cost, progress.spread))
             task.report(progress.fraction, progress.label)
-            if time.monotonic() - last > self.frame_seconds:
+            if time.monotonic() - last >= self.frame_seconds:
                 task.publish(progress.transform)  # built here, while the solver stands still
                 last = time.monotonic()
 
@@ -94,6 +94,7 @@ class Runner(QObject):
         label = label or (Path(preset).stem.capitalize() if isinstance(preset, str) else "Custom plan")
         self._run = Run(session, preset, label, {**self._options(session), **options}, workspace.display.grid)
         workspace.registering = True
+        workspace.window.area.take_keyboard()  # from a button that is about to be disabled
         for notice in "message", "stopped":
             workspace.set_notice(notice, None)
         self._warn(())
