@@ -52,13 +52,18 @@ def write_parameters(folder: Path, motion: Motion) -> None:
         temporary.write_text(renderSVG.drawToString(drawing), "utf-8")
 
 
+def plot_reach(values: np.ndarray) -> float:
+    """Half a plot's height. It has a floor, so that a still series looks still."""
+    return max(0.1, 1.1 * float(np.nanmax(np.abs(values))))
+
+
 def _add_plot(drawing: Any, title: str, values: np.ndarray, bottom: int) -> None:
     from reportlab.graphics.charts.lineplots import LinePlot
     from reportlab.graphics.shapes import Line, String
     from reportlab.lib.colors import HexColor
 
     frames = np.flatnonzero(np.isfinite(values[:, 0])).tolist()
-    reach = max(0.1, 1.1 * float(np.nanmax(np.abs(values))))
+    reach = plot_reach(values)
     plot = LinePlot()
     plot.x, plot.y, plot.width, plot.height = 55, bottom, 645, 155
     plot.data = [list(zip(frames, column[frames].tolist(), strict=True)) for column in values.T]

@@ -1,0 +1,141 @@
+"""The Segment tab: it registers the atlases, and fuses them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from PyQt6.QtGui import QShowEvent
+from PyQt6.QtWidgets import QVBoxLayout, QWidget
+
+from regviewer.gui import theme
+from regviewer.gui.jobs import job_progress, progress_text
+from regviewer.gui.tasks import Task
+from regviewer.gui.tools.segment.atlases import AtlasList
+from regviewer.gui.tools.segment.outcome import Outcome
+from regviewer.gui.widgets import button, choice, column, form, label
+from regviewer.gui.workspace import Workspace
+from regviewer.session.state import Session
+
+if TYPE_CHECKING:
+    from regviewer.segmentation.result import Segmentation
+
+PRESETS = "Deformable", "Affine", "Rigid"
+
+
+class SegmentPage(QWidget):
+    def __init__(self, workspace: Workspace, atlases: AtlasList, outcome: Outcome) -> None:
+        super().__init__()
+        self._workspace, self.atlases, self.outcome = workspace, atlases, outcome
+        self._task: Task | None = None
+        self._target = workspace.session.fixed
+        self.preset = choice(PRESETS, "How each atlas is registered to the fixed image.")
+        self.fusion = choice([], "How the atlases' votes are weighed. Changing it does not register again.")
+        self._about = label("", "muted")
+        start = workspace.add_action(
+            "Tools/Segmentation",
+            "Segment",
+            self._segment,
+            tip="Register each atlas to the fixed image, and fuse their labels.",
+            needs=self._needs,
+        )
+        for control in self.preset, self.fusion:
+            workspace.require(control, lambda _: atlases.busy)
+        methods = form(("Registration", self.preset), ("Fusion", self.fusion))
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(12)
+        for part in atlases.widget, column(methods, self._about, button(start, primary=True)), outcome.widget:
+            layout.addWidget(part)
+        self.fusion.currentTextChanged.connect(self._fuse_again)
+        atlases.renamed.connect(self._rename)
+        workspace.pair_changed.connect(self._follow_target)
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        """The fusions are listed only now, since importing them would slow the window's start."""
+        if not self.fusion.count():
+            from regviewer.segmentation import DEFAULT_FUSION, FUSIONS
+
+            self.fusion.addItems(sorted(FUSIONS.names, key=lambda name: name != DEFAULT_FUSION))
+
+    def _needs(self, session: Session) -> str | None:
+        if session.fixed is None:
+            return "Open the image to label as the fixed image."
+        return self.atlases.busy or (None if self.atlases.files else "Add at least one atlas.")
+
+    def _segment(self) -> None:
+        from regviewer.cohorts.atlases import as_atlases, is_target
+        from regviewer.segmentation.run import segment
+
+        self._workspace.show_page("Images", "Segment")
+        self.showEvent(None)
+        target, files, listing = self._target, self.atlases.files, self.atlases.listing
+        assert target
+        rows = [number for number, each in enumerate(files) if not is_target(each, target)]
+        everyone, names = as_atlases(files), self.atlases.labels
+        fusion, preset = self.fusion.currentText(), self.preset.currentText().lower()
+
+        def work(task: Task) -> Segmentation:
+            report = job_progress(task, len(rows), "atlases")
+            chosen = [everyone[number] for number in rows]
+            return segment(
+                target, chosen, fusion=fusion, preset=preset, labels=names, on_progress=report, cancel=task
+            )
+
+        def mark(state: Callable[[int], tuple[str, str]]) -> None:
+            for number in range(len(files)):
+                own = state(rows.index(number)) if number in rows else ("the target itself", theme.MUTED)
+                listing.set_state(number, *own)
+
+        def done(result: Segmentation) -> None:
+            failed = result.registered.failures
+            states.update(
+                {
+                    n: ("✕ left out", theme.ERROR) if n in failed else ("✓ used", theme.GOOD)
+                    for n in range(len(rows))
+                }
+            )
+            self.outcome.inputs = [path for pair in files for path in pair]
+            self.outcome.show(result)
+
+        def end() -> None:
+            self.atlases.in_use = False
+            mark(lambda number: states.get(number, ("", theme.MUTED)))
+
+        def progressed(shares: tuple[float, ...]) -> None:
+            mark(lambda number: (progress_text(shares[number]), theme.MUTED))
+
+        states: dict[int, tuple[str, str]] = {}
+        self.atlases.in_use = True
+        progressed((0,) * len(rows))
+        self._start("Segmenting", work, done, on_partial=progressed, on_end=end)
+
+    def _fuse_again(self, name: str) -> None:
+        from regviewer.segmentation import FUSIONS
+
+        self._about.setText(FUSIONS.build(name).summary())
+        if (result := self.outcome.result) and not self.atlases.in_use:
+
+            def work(task: Task) -> Segmentation:
+                return result if name == result.fusion.name else result.with_fusion(name, cancel=task)
+
+            self._start("Fusing", work, self.outcome.show)
+
+    def _rename(self) -> None:
+        if result := self.outcome.result:
+            labels = {**result.registered.labels, **self.atlases.labels}
+            self.outcome.show(replace(result, registered=replace(result.registered, labels=labels)))
+
+    def _start(self, title: str, work: Callable, done: Callable, **how: object) -> None:
+        self._task = self._workspace.run_task(title, work, done, key="segment", bound=False, **how)
+
+    def _follow_target(self) -> None:
+        """Another moving image changes nothing here."""
+        if self._workspace.session.fixed is not self._target:
+            self._target = self._workspace.session.fixed
+            if self._task:
+                self._task.stop()
+            self.outcome.clear()
+            for number in range(len(self.atlases.files)):
+                self.atlases.listing.set_state(number, "")
