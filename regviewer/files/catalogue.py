@@ -87,7 +87,11 @@ def by_study(sources: list[Source]) -> Iterator[tuple[str, list[tuple[str, list[
         yield (
             (name or "Unnamed patient") + f" (ID {code})" * bool(code) if is_dicom else "Image files",
             [
-                (f"{each[0].info.study_date} {each[0].study}".strip() or "Study" * is_dicom, each)
+                (
+                    f"{each[0].info.study_date} {each[0].study.replace('^', ' ')}".strip()
+                    or "Study" * is_dicom,
+                    each,
+                )
                 for each in studies
             ],
         )

@@ -1,8 +1,10 @@
 """DICOM written by pydicom, and a comparison in world space that uses none of our geometry."""
 
+import imagecodecs
 import numpy as np
 from pydicom import Dataset, FileMetaDataset
-from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
+from pydicom.encaps import encapsulate
+from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, JPEGLosslessSV1, generate_uid
 
 AXIAL = (1, 0, 0, 0, 1, 0)
 RAS_TO_LPS = np.diag([-1.0, -1, 1, 1])
@@ -55,7 +57,14 @@ def dataset(
     for keyword, value in (values | tags).items():
         if value is not None:
             setattr(one, keyword, value)
-    if syntax.is_compressed:
+    if syntax == JPEGLosslessSV1:  # pydicom has no encoder for it
+        stored = pixels.view(np.uint16) & (2**one.BitsStored - 1)
+        one.PixelData = encapsulate(
+            [imagecodecs.jpeg8_encode(stored, lossless=True, bitspersample=one.BitsStored)], 2
+        )
+        one["PixelData"].VR, one["PixelData"].is_undefined_length = "OB", True
+        one.file_meta.TransferSyntaxUID = syntax
+    elif syntax.is_compressed:
         one.compress(syntax)
     return one
 

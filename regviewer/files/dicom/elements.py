@@ -1,13 +1,14 @@
 """A DICOM header as raw bytes by tag, of which only those asked for are ever decoded.
 
 A study has thousands of headers, and this walk takes about a tenth of the time of pydicom's.
-pydicom still decodes compressed pixels and text that is not ASCII.
+pydicom still decodes text that is not ASCII.
 """
 
 from __future__ import annotations
 
 import os
 import struct
+import threading
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -31,11 +32,13 @@ LAYOUTS = {
     order: [struct.Struct(order + fields).unpack_from for fields in ("HHI", "HH2sH", "I")] for order in "<>"
 }
 
+_filters = threading.RLock()  # Python's warning filters belong to all threads
+
 
 @contextmanager
 def quietly() -> Iterator[None]:
     """pydicom and nibabel warn about every vendor's habits, and may quote a patient's name in doing so."""
-    with warnings.catch_warnings():
+    with _filters, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="pydicom|nibabel|regviewer.files")
         yield
 

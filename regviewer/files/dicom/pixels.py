@@ -1,4 +1,4 @@
-"""The stored pixels of one file: read directly where they are plain, and by pydicom where they are not."""
+"""The stored pixels of one file: read directly where they are plain, and decoded where they are not."""
 
 from __future__ import annotations
 
@@ -12,6 +12,12 @@ from regviewer.errors import RegViewerError
 from regviewer.files.dicom.elements import DEFLATED, Header, quietly
 from regviewer.files.source import MOST_FRAMES, check_size
 
+# The usual compressions of a PACS. imagecodecs releases Python's lock, and is ten times as fast on the first.
+LOSSLESS_JPEG, JPEG_2000 = "jpeg8_decode", "jpeg2k_decode"
+CODECS = {f"1.2.840.10008.1.2.4.{n}": LOSSLESS_JPEG for n in (57, 70)} | {
+    f"1.2.840.10008.1.2.4.{n}": JPEG_2000 for n in (90, 91)
+}
+
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Pixels:
@@ -23,6 +29,7 @@ class Pixels:
     bits: int
     unused_bits: int
     offset: int | None  # None where pydicom is needed
+    codec: str  # the function of imagecodecs that unpacks a frame; empty for plain pixels
 
     @classmethod
     def described_by(cls, header: Header, path: Path) -> Pixels:
@@ -50,7 +57,9 @@ class Pixels:
             dtype = np.dtype(np.uint8 if palette else np.uint16)
         colour = palette or samples == 3
         swapped_pairs = tags.order == ">" and bits != 16
-        direct = not (colour or table or header.encapsulated or header.syntax == DEFLATED or swapped_pairs)
+        codec = CODECS.get(header.syntax, "") if header.encapsulated and bits in (8, 16) else ""
+        packed = (header.encapsulated and not codec) or header.syntax == DEFLATED
+        direct = not (colour or table or packed or swapped_pairs)
         return cls(
             path,
             header.syntax,
@@ -60,6 +69,7 @@ class Pixels:
             bits,
             0 if kind == "f" else max(0, bits - (tags.binary("BitsStored") or bits)),
             header.pixel_offset if direct else None,
+            codec,
         )
 
 
@@ -71,9 +81,9 @@ class FrameReader:
 
     def __call__(self, pixels: Pixels, index: int, into: np.ndarray | None = None) -> np.ndarray:
         """One frame's stored values. They lie in the memory of `into` where that spares a copy."""
-        if pixels.offset is None:
-            with quietly():
-                return self._decode(pixels, index)
+        if pixels.offset is None or pixels.codec:
+            frame = None if pixels.offset is None else _unpack(pixels, pixels.offset, index)
+            return self._decode(pixels, index) if frame is None else frame
         count = pixels.shape[0] * pixels.shape[1]
         with pixels.path.open("rb") as file:
             if pixels.bits == 1:  # frames follow on without regard to whole bytes
@@ -89,11 +99,9 @@ class FrameReader:
                 raise EOFError
         if not pixels.dtype.isnative:
             frame.byteswap(inplace=True)
-        if pixels.unused_bits:  # they may hold an overlay, or lack the sign
-            frame <<= pixels.unused_bits
-            frame >>= pixels.unused_bits
-        return frame
+        return _without_unused_bits(frame, pixels)
 
+    @quietly()
     def _decode(self, pixels: Pixels, index: int) -> np.ndarray:
         import pydicom
         from pydicom.pixels import apply_color_lut, apply_modality_lut, pixel_array
@@ -109,3 +117,29 @@ class FrameReader:
         elif dataset.get("ModalityLUTSequence"):
             frame = apply_modality_lut(frame, dataset)
         return frame.astype(pixels.dtype, copy=False).reshape(pixels.shape)
+
+
+def _unpack(pixels: Pixels, offset: int, index: int) -> np.ndarray | None:
+    """None where the stream and the header disagree: pydicom knows how vendors get that wrong."""
+    import imagecodecs
+    from pydicom.encaps import get_frame
+
+    try:
+        with pixels.path.open("rb") as file:
+            file.seek(offset)
+            frame = getattr(imagecodecs, pixels.codec)(get_frame(file, index, number_of_frames=pixels.frames))
+    except (RuntimeError, ValueError):
+        return None
+    if frame.shape != pixels.shape or frame.itemsize != pixels.dtype.itemsize:
+        return None
+    if pixels.codec == LOSSLESS_JPEG:  # it has no signed numbers
+        return _without_unused_bits(frame.view(pixels.dtype), pixels)
+    return frame if frame.dtype == pixels.dtype else None
+
+
+def _without_unused_bits(frame: np.ndarray, pixels: Pixels) -> np.ndarray:
+    """They may hold an overlay, or lack the sign."""
+    if pixels.unused_bits:
+        frame <<= pixels.unused_bits
+        frame >>= pixels.unused_bits
+    return frame

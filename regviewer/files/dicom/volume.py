@@ -66,7 +66,7 @@ def _assemble(
             if index[1:].any():
                 _shift(plane, index[1:])
 
-    if any(one.pixels.offset is None for one in slices):  # the decoders hold Python's lock
+    if any(one.pixels.offset is None for one in slices):  # pydicom's decoders hold Python's lock
         fill(0, len(slices))
     else:
         in_chunks(fill, len(slices), cost=voxels[0].size // 8)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import io
 import struct
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 from PIL import Image as Pillow
 from PIL import ImageOps, JpegImagePlugin, PngImagePlugin
@@ -33,18 +33,17 @@ def open_source(path: Path) -> Source:
     with opener(path) as picture:
         turn = 1 if is_png else picture.getexif().get(EXIF_ORIENTATION, 1)
         sizes = picture.size[::-1] if turn in (5, 6, 7, 8) else picture.size
-        grey_with_alpha = is_png and start[25] == 4  # in 16 bits, Pillow decodes it as colour
     spacing = _scale(start) if is_png else None
     notes = [NO_ORIENTATION] + [NO_PIXEL_SIZE] * (spacing is None)
     if turn in range(2, 9):
         notes.append("It was turned or flipped as its camera tag asks, as in a photo viewer.")
-    if is_png and start[24] == 16 and start[25]:
-        notes.append("Its 16-bit channels were reduced to 8 bits.")
 
     def read(wanted: Sequence[int], cancel: CancelToken | None) -> list[np.ndarray]:
+        if is_png and start[24] == 16 and start[25]:  # several channels of 16 bits, which Pillow cuts to 8
+            channels = imagecodecs.png_decode(path.read_bytes())[None]
+            return [channels[..., 0] if channels.shape[3] == 2 else grey_if_colourless(channels[..., :3])]
         with opener(path) as picture:
-            upright = picture if turn == 1 else ImageOps.exif_transpose(picture)
-            return [_pixels(upright.convert("L") if grey_with_alpha else upright)[None]]
+            return [_pixels(picture if turn == 1 else ImageOps.exif_transpose(picture))[None]]
 
     grid = grid_from_file(sizes, np.diag([*(spacing or (1, 1)), 1, 1]))
     return Source(grid, ImageInfo(path, oriented=False, notes=tuple(notes)), read)
@@ -78,23 +77,22 @@ def grey_if_colourless(colours: np.ndarray) -> np.ndarray:
 
 def write(frames: Sequence[Image], path: Path) -> None:
     pixels, (across, down) = only_plane(frames, "PNG")
-    packed, scale = io.BytesIO(), b""
-    Pillow.fromarray(_whole(pixels)).save(packed, "PNG", compress_level=3)
-    if (across, down) != (1, 1):  # Pillow writes no such chunk
+    packed, scale = bytes(imagecodecs.png_encode(np.ascontiguousarray(_whole(pixels)), level=3)), b""
+    if (across, down) != (1, 1):
         chunk = f"sCAL\1{across!r}\0{down!r}".encode()
         scale = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-    path.write_bytes(packed.getvalue()[:PNG_HEADER_BYTES] + scale + packed.getvalue()[PNG_HEADER_BYTES:])
+    path.write_bytes(packed[:PNG_HEADER_BYTES] + scale + packed[PNG_HEADER_BYTES:])
 
 
 def _whole(pixels: np.ndarray) -> np.ndarray:
     """The same values in 8 or 16 bits. They are never stretched to fit."""
-    if pixels.dtype == np.uint8 or (pixels.dtype == np.uint16 and pixels.ndim == 2):
+    if pixels.dtype in (np.uint8, np.uint16):
         return pixels
     rounded = np.rint(pixels)
-    low, high, most = rounded.min(), rounded.max(), 255 if pixels.ndim == 3 else 65535
-    if not (low >= 0 and high <= most) or (high - low < FEWEST_ROUNDED_LEVELS and (rounded != pixels).any()):
+    low, high = rounded.min(), rounded.max()
+    if not (low >= 0 and high < 2**16) or (high - low < FEWEST_ROUNDED_LEVELS and (rounded != pixels).any()):
         raise RegViewerError(
-            f"PNG holds whole numbers from 0 to {most}, but the values run from {pixels.min():g} "
+            f"PNG holds whole numbers from 0 to 65535, but the values run from {pixels.min():g} "
             f"to {pixels.max():g}; save it as .tif or .nii.gz"
         )
     return rounded.astype(np.uint8 if high < 256 else np.uint16)

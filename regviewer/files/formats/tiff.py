@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from regviewer.errors import CancelToken, RegViewerError, raise_if_cancelled
+from regviewer.errors import CancelToken, RegViewerError
 from regviewer.files.formats.axes import (
     MILLIMETRES,
     NO_ORIENTATION,
@@ -64,7 +64,7 @@ def open_source(path: Path) -> Source:
         notes.append(f"It holds {others} more pictures of other sizes, which are left out.")
 
     def read(wanted: Sequence[int], cancel: CancelToken | None) -> list[np.ndarray]:
-        stored = _decode(path, cancel).reshape(shape).transpose(outer + inner)
+        stored = tifffile.imread(path).reshape(shape).transpose(outer + inner)
         if channels:
             frames = grey_if_colourless(stored.reshape(-1, *grid.shape, stored.shape[-1])[..., :3])
         else:
@@ -92,31 +92,6 @@ def _spacing(page: Any, imagej: dict[str, Any]) -> tuple[float, float, float] | 
     if unit_mm is None or min(dots) <= 0:
         return None
     return unit_mm / dots[0], unit_mm / dots[1], abs(imagej.get("spacing", 0)) * unit_mm or 1.0
-
-
-def _decode(path: Path, cancel: CancelToken | None) -> np.ndarray:
-    with tifffile.TiffFile(path) as file:
-        series = file.series[0]
-        page = series.keyframe
-        if page.compression in tifffile.TIFF.DECOMPRESSORS:
-            return series.asarray()
-        numbers = [each.index for each in series.pages]
-    # LZW and JPEG, for which tifffile needs a large package of codecs.
-    from PIL import TiffImagePlugin
-
-    planes = []
-    with TiffImagePlugin.TiffImageFile(path) as picture:
-        for number in numbers:
-            raise_if_cancelled(cancel)
-            picture.seek(number)
-            planes.append(np.array(picture))
-    if planes[0].itemsize < page.dtype.itemsize or page.tags.valueof("Orientation", 1) != 1:
-        raise RegViewerError("this kind of compressed TIFF is not supported; save it without compression")
-    stack = np.array(planes)
-    if page.photometric == COLOURS.MINISWHITE and stack.itemsize == 1:  # Pillow has inverted it
-        stack = ~stack
-    separate = stack.ndim == 4 and page.planarconfig == tifffile.PLANARCONFIG.SEPARATE
-    return (np.moveaxis(stack, 3, 1) if separate else stack).astype(page.dtype)
 
 
 def write(frames: Sequence[Image], path: Path) -> None:

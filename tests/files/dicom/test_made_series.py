@@ -112,11 +112,20 @@ def test_a_tilted_gantry_leaves_each_slice_where_it_was_scanned(degrees, sign, s
 
 
 @pytest.mark.parametrize(
-    "syntax", [uid.RLELossless, uid.JPEG2000Lossless, uid.JPEGLSLossless, uid.DeflatedExplicitVRLittleEndian]
+    "syntax",
+    [
+        uid.RLELossless,
+        uid.JPEGLosslessSV1,
+        uid.JPEG2000Lossless,
+        uid.JPEGLSLossless,
+        uid.DeflatedExplicitVRLittleEndian,
+    ],
 )
-def test_compression_changes_nothing(tmp_path, syntax):
-    volume = ramp((3, 40, 48)) - 1000
-    assert_holds(rv.load(write_series(tmp_path, volume, syntax=syntax)), volume, UPRIGHT)
+@pytest.mark.parametrize("bits", [12, 16])
+def test_compression_changes_nothing(tmp_path, syntax, bits):
+    volume = ramp((2, 40, 48)) - 2000
+    write_series(tmp_path, volume, syntax=syntax, BitsStored=bits, HighBit=bits - 1, RescaleIntercept=-24)
+    assert_holds(rv.load(tmp_path), volume - 24, UPRIGHT)
 
 
 def test_files_need_no_preamble_or_extension(tmp_path):

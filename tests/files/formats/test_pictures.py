@@ -14,10 +14,10 @@ from tests.files.synthetic import assert_holds, from_itk, ramp
 
 GREY, COLOUR = ramp((6, 7), np.uint8), ramp((6, 7, 3), np.uint8)
 DEEP = ramp((6, 7), np.uint16) * 1500
-BOTH = [(name, pixels) for name in ("a.png", "a.tif") for pixels in (GREY, DEEP, COLOUR)]
-TIFF_ONLY = [
-    ("a.tif", pixels) for pixels in (GREY.astype(np.int16) - 9, GREY / np.float32(7), COLOUR * np.uint16(500))
+BOTH = [
+    (name, pixels) for name in ("a.png", "a.tif") for pixels in (GREY, DEEP, COLOUR, COLOUR * np.uint16(500))
 ]
+TIFF_ONLY = [("a.tif", pixels) for pixels in (GREY.astype(np.int16) - 9, GREY / np.float32(7))]
 
 
 def flat(pixels, spacing=1.0):

@@ -22,13 +22,18 @@ def install(workspace: Workspace) -> None:
         opener.open_folder,
         tip="List the series in a patient's CD or a PACS export.",
         shortcut="Ctrl+D",
+        icon="disc",
     )
+    folder.setIconText("Folder")
+    toolbar = workspace.window.commands.toolbar
+    toolbar.insertAction(toolbar.actions()[0], folder)
     browse = workspace.add_action(
         "File",
         "Study browser…",
         opener.browse,
         tip="Choose fixed and moving from the series that were found last.",
         shortcut="Ctrl+B",
+        icon="list",
     )
     workspace.add_action(
         "File", "Open raw voxels…", opener.open_raw, tip="Open a file without a header, by giving its layout."

@@ -23,7 +23,7 @@ from regviewer.images.grid import Grid
 from regviewer.images.image import Image
 from regviewer.session.state import ROLES, Role, Session
 
-SIZE, PANEL_WIDTH = (1040, 660), 300
+SIZE, PANEL_WIDTH = (1160, 660), 300
 
 
 class Browser(QDialog):

@@ -51,7 +51,7 @@ class Slot(QFrame):
             (info.patient_name or info.patient_id or "No patient name") if info else "Not chosen yet"
         )
         if source:
-            self.series.setText(" · ".join(filter(None, [source.title, source.info.study_date])))
+            self.series.setText(" · ".join(filter(None, [source.info.study_date, source.title])))
         else:
             self.series.setText(f"Stays open: {image_title(kept)}" if kept else f"It {MEANINGS[self._role]}.")
 
