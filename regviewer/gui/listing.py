@@ -11,6 +11,8 @@ from PyQt6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
 from regviewer.gui import theme
 
+RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+
 
 class Listing(QTreeWidget):
     """The first column takes the spare room, and the others are set to the right. A height of 0 is free."""
@@ -28,6 +30,8 @@ class Listing(QTreeWidget):
         header = self.header()
         assert header is not None
         header.setStretchLastSection(False)
+        for column in range(1, len(headings)):
+            self.headerItem().setTextAlignment(column, RIGHT)  # type: ignore[union-attr]
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
 
@@ -40,7 +44,7 @@ class Listing(QTreeWidget):
         item = QTreeWidgetItem(cells)
         item.setToolTip(0, f"<p>{escape(cells[0])}</p>")
         for column in range(1, self.columnCount()):
-            item.setTextAlignment(column, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+            item.setTextAlignment(column, RIGHT)
         self.addTopLevelItem(item)
         return item
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from PyQt6.QtCore import QTimer
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QProgressBar, QStatusBar
 
 from regviewer.gui.views.fusion import value_text
@@ -23,6 +23,8 @@ class Status(QStatusBar):
         super().__init__()
         self._workspace = workspace
         self.readout, self.said, self.doing = Line(), Line("good"), label(style="muted", wrap=False)
+        self.doing.setMinimumWidth(260)
+        self.doing.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.bar = QProgressBar()
         self.bar.setFixedSize(150, 8)
         self.bar.setTextVisible(False)

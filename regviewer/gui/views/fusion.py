@@ -18,7 +18,7 @@ from regviewer.session.state import ROLES, Role
 TINTS = {"fixed": "Blue", "moving": "Orange"}
 DIFFERENCE_SD = 2.0  # the end of the difference's colour bar
 SPYGLASS = 0.22  # its radius, as a share of the view's shorter side
-EDGE_STRENGTHS = 0.03, 0.12  # shares of the window at which an edge begins to show, and is solid
+EDGE_STRENGTHS = 0.05, 0.14  # shares of the window at which an edge begins to show, and is solid
 MATCHED_POINTS = 3000
 
 
@@ -53,7 +53,9 @@ def paint_images(painter: QPainter, view: View) -> None:
             painter.setOpacity(display.opacity)
             view.draw(painter, _picture(view, "moving"))
         elif display.mode == "edges":
-            view.draw(painter, view.cached("edges", [view.transform, display.moving], lambda: _edges(view)))
+            edges = view.cached("edges", [view.transform, display.moving], lambda: _edges(view))
+            painter.fillRect(view.rect(), QColor(0, 0, 0, 70))  # so that they stand out on bright tissue
+            view.draw(painter, edges)
         else:
             _paint_cut(painter, view)
 
@@ -97,7 +99,7 @@ def _paint_cut(painter: QPainter, view: View) -> None:
         else:
             outline.addRect(QRectF(QPointF(at.x(), -2), QPointF(view.width() + 2, view.height() + 2)))
         painter.setClipPath(outline)
-    painter.fillRect(view.rect(), QColor(theme.CANVAS))  # no fixed image where the moving one ends
+        painter.fillRect(view.rect(), QColor(theme.CANVAS))  # no fixed image where the moving one ends
     view.draw(painter, _picture(view, "moving"))
     painter.setClipping(False)
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)

@@ -100,6 +100,8 @@ class CurvePane(QStackedWidget):
                 axis.enableAutoSIPrefix(False)
                 axis.setStyle(maxTickLevel=1, maxTextLevel=0)
                 axis.setLabel(title or None)
+            plot.getAxis("left").setWidth(48 if place else 66)
+            plot.setLimits(minXRange=10)
             self._plots.append(plot)
         return self._plots[place]
 

@@ -25,8 +25,8 @@ def install(workspace: Workspace) -> None:
         needs=needs_image,
     )
     save.setIconText("Save")
+    commands.toolbar.insertAction(commands.find("Undo"), save)
     commands.toolbar.insertSeparator(commands.find("Undo"))
-    commands.toolbar.insertAction(commands.toolbar.actions()[1], save)
     add(
         "Save the session as…",
         partial(document.save, ask=True),
