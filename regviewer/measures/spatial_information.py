@@ -41,7 +41,7 @@ class RegionalMutualInformation(Measure):
 
     name = "rmi"
     needs_lattice = True
-    fewest_across = 48  # blurred, tissues of opposite contrast cancel out in one Gaussian
+    fewest_across = 96  # blurred, tissues of opposite contrast cancel out in one Gaussian
 
     noise: float = setting(1e-3, "Contrast that counts as noise, as a share of the range.", low=1e-4, high=1)
 

@@ -85,10 +85,7 @@ class Plan:
             elif not dot and role.replace("-", "_") in settings_of(Stage):
                 plan = replace(plan, stages=(*plan.stages[:-1], configured(plan._last, {key: value})))
             elif not dot or role not in ROLES:
-                known = ", ".join(
-                    [*settings_of(Plan), *settings_of(Stage), *(f"{each}.NAME" for each in ROLES)]
-                )
-                raise RegViewerError(f"unknown setting {key!r}; the settings are: {known}")
+                raise RegViewerError(f"unknown setting {key!r}; the settings are: {', '.join(plan._keys)}")
             elif (method := getattr(plan._last, role)) is None:
                 raise RegViewerError(
                     f"{key}: this plan chooses its {role} by itself; name one to change its settings"
@@ -96,6 +93,18 @@ class Plan:
             else:
                 plan = plan._with_last(**{role: configured(method, {name: value}, f"{role}.")})
         return plan
+
+    @property
+    def _keys(self) -> list[str]:
+        """What `with_settings` takes."""
+        keys = list(settings_of(Plan))
+        for stage in self.stages[-1:]:
+            methods = {role: method for role in ROLES if (method := getattr(stage, role))}
+            keys += [
+                *settings_of(stage),
+                *(f"{r}.{name}" for r in methods for name in settings_of(methods[r])),
+            ]
+        return keys
 
     @property
     def _last(self) -> Stage:

@@ -11,7 +11,7 @@ from typing import Any
 from regviewer.errors import RegViewerError
 from regviewer.paths import RESOURCES
 from regviewer.registration.plan import ROLES, Plan, Stage
-from regviewer.settings import configured, values_of
+from regviewer.settings import configured, settings_of, values_of
 from regviewer.text import read_text
 
 FORMAT_VERSION = 1
@@ -33,25 +33,34 @@ def load_preset(preset: str | os.PathLike[str]) -> Plan:
     text = read_text(path)
     try:
         return plan_from_table(tomllib.loads(text))
-    except (tomllib.TOMLDecodeError, RegViewerError) as error:
+    except RegViewerError as error:
         raise RegViewerError(f"{path}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise RegViewerError(f"{path}: not valid TOML: {error}") from None
 
 
 def plan_from_table(table: Mapping[str, Any]) -> Plan:
     rest = _lower_keys(table)
-    if (version := rest.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
+    if (version := rest.pop("version", FORMAT_VERSION)) not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise RegViewerError(
             f"version is {version!r}, and this RegViewer reads presets of version {FORMAT_VERSION}"
         )
-    stages = rest.pop("stages", None)
-    if not isinstance(stages, list) or not all(isinstance(stage, dict) for stage in stages):
-        raise RegViewerError("stages must be a list of [[stages]] tables")
+    _check_keys(rest, ["version", "description", *settings_of(Plan), "stages"])
+    tables, stages = rest.pop("stages", None), []
+    if not isinstance(tables, list) or not all(isinstance(each, dict) for each in tables):
+        raise RegViewerError("stages must be a list of tables, each under the line [[stages]]")
+    for number, each in enumerate(tables, 1):
+        try:
+            stages.append(_stage_from_table(each))
+        except RegViewerError as error:
+            raise RegViewerError(f"stage {number}: {error}") from None
     description = str(rest.pop("description", ""))
-    return configured(Plan(tuple(map(_stage_from_table, stages)), description), rest)
+    return configured(Plan(tuple(stages), description), rest)
 
 
 def _stage_from_table(table: Mapping[str, Any]) -> Stage:
     rest, methods = _lower_keys(table), {}
+    _check_keys(rest, [*ROLES, *settings_of(Stage)])
     for role, known in ROLES.items():
         entry = rest.pop(role, AUTOMATIC)
         settings = _lower_keys(entry) if isinstance(entry, dict) else {"name": entry}
@@ -59,12 +68,22 @@ def _stage_from_table(table: Mapping[str, Any]) -> Stage:
         if name.strip().lower() != AUTOMATIC:
             methods[role] = known.build(name, settings)
         elif settings or role == "model":
-            raise RegViewerError(f"a stage's {role} needs a name: one of {', '.join(known.names)}")
+            raise RegViewerError(f"the {role} needs a name: one of {', '.join(known.names)}")
     return configured(Stage(**methods), rest)
 
 
 def _lower_keys(table: Mapping[str, Any]) -> dict[str, Any]:
-    return {key.strip().lower(): value for key, value in table.items()}
+    lowered: dict[str, Any] = {}
+    for key, value in table.items():
+        if (name := key.strip().lower().replace("-", "_")) in lowered:
+            raise RegViewerError(f"{name} is given twice")
+        lowered[name] = value
+    return lowered
+
+
+def _check_keys(table: Mapping[str, Any], known: list[str]) -> None:
+    if unknown := [key for key in table if key not in known]:
+        raise RegViewerError(f"unknown key {unknown[0]!r}; the keys here are: {', '.join(known)}")
 
 
 def plan_as_table(plan: Plan) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from regviewer.images.grid import Grid
 from regviewer.images.image import Image
 
 RADIUS_MM = 42
+SAME, REVERSED, NEGATIVE = (0.3, 0.6, 0.9), (1.0, 0.7, 0.4), (-0.5, -0.6, -1.0)  # the air is zero
 
 
 class Scene(NamedTuple):
@@ -38,11 +39,16 @@ def render(grid, points, tones, seed):
     return Image(values.reshape(grid.shape).astype(np.float32), grid)
 
 
+def cube(dimensions, across):
+    shape, spacing = np.array([1 if dimensions == 2 else across, across + 1, across + 2]), 100 / across
+    return Grid.axial(shape, spacing, -spacing * (shape[::-1] - 1) / 2)
+
+
 @cache
-def scene(dimensions, multimodal=True, warped=False, size=1.0):
-    """A rigid motion of about `size` × 3 mm, or a smooth warp of that much."""
-    shape, spacing = ((1, 64, 68), 1.6) if dimensions == 2 else ((28, 30, 29), 3.5)
-    grid = Grid.axial(shape, spacing, -spacing * (np.array(shape[::-1]) - 1) / 2)
+def scene(dimensions, tones=REVERSED, warped=False, size=1.0, across=0):
+    """A rigid motion of about `size` × 3 mm, or a smooth warp of that much. The two grids differ."""
+    across = across or (64 if dimensions == 2 else 28)
+    grid, other = cube(dimensions, across), cube(dimensions, across + 3)
     free = np.array([1, 1, dimensions == 3])
     points = grid.points()
     if warped:
@@ -50,9 +56,9 @@ def scene(dimensions, multimodal=True, warped=False, size=1.0):
     else:
         turn = Rotation.from_rotvec(size * np.array([2 * free[2], -1.5 * free[2], 3]), degrees=True)
         at_rest = turn.apply(points) + size * free * [2, -1.5, 1.5]
-    fixed = render(grid, at_rest, (0.3, 0.6, 0.9), 0)
-    moving = render(grid, points, (1.0, 0.7, 0.4) if multimodal else (0.3, 0.6, 0.9), 1)
+    fixed = render(grid, at_rest, SAME, 0)
+    moving = render(other, other.points(), tones, 1)
     radius = np.linalg.norm(points, axis=1)
-    mask = Image(((radius < RADIUS_MM + 5) & (points[:, 0] < 30)).reshape(shape), grid)
+    mask = Image(((radius < RADIUS_MM + 5) & (points[:, 0] < 30)).reshape(grid.shape), grid)
     judged = (radius < RADIUS_MM - 8) & (points[:, 0] < 24)
     return Scene(fixed, moving, mask, points[judged], at_rest[judged])

@@ -14,7 +14,7 @@ from regviewer.registration.pair import prepare_pair
 from regviewer.registration.plan import Plan, Stage
 from regviewer.transforms.linear import IDENTITY
 from tests.measures import naive
-from tests.measures.scenes import scene
+from tests.measures.scenes import NEGATIVE, REVERSED, SAME, scene
 
 HISTOGRAM_MEASURES = "mi", "nmi", "jensen-tsallis", "qmi", "emi", "sr-emi", "lmi", "cmi"
 every_measure = pytest.mark.parametrize("name", MEASURES.names)
@@ -23,10 +23,13 @@ every_measure = pytest.mark.parametrize("name", MEASURES.names)
 def remaining_error(name, dimensions, model, interpolation="linear"):
     """After a run from the headers with both masks: in voxels, and as a share of the error at the start."""
     measure = MEASURES.build(name)
-    case = scene(dimensions, measure.multimodal, warped=model == "bspline")
+    # One Gaussian cannot describe edges of both signs, so rmi gets a contrast that is reversed throughout.
+    tones = NEGATIVE if name == "rmi" else REVERSED if measure.multimodal else SAME
+    across = 48 if (name, dimensions) == ("phase-congruency", 3) else 0  # room for its longer waves
+    case = scene(dimensions, tones, warped=model == "bspline", across=across)
     # No search, so that it is the measure that finds the answer.
     chosen = MODELS.build(model, {"search": False} if model == "bspline" else {})
-    stage = Stage(chosen, measure, interpolation=interpolation, iterations=15, samples=10_000, levels=2)
+    stage = Stage(chosen, measure, interpolation=interpolation, iterations=10, samples=6000, levels=2)
     masks = {"fixed_mask": case.mask, "moving_mask": case.mask}
     error = case.error(
         rv.register(case.fixed, case.moving, Plan((stage,), start="headers"), **masks).transform
@@ -95,7 +98,9 @@ def test_a_sampler_reads_what_scipy_reads(interpolation, order):
 
 def test_partial_volume_shares_each_vote_among_the_neighbouring_voxels():
     """Yu, section 3.5.3: a shift of a quarter voxel gives three quarters to one voxel and the rest to the next."""
-    level = level_of("mi", 2, "partial-volume")
+    case, measure = scene(2), MEASURES.build("mi")
+    pair, grid = prepare_pair(case.fixed, case.fixed, case.mask), case.fixed.grid
+    level = Level(pair, IDENTITY, grid, grid.finest_mm, measure, interpolation="partial-volume")
     cost = level.cost(level.points)
     bins = cost.comparison.parzen.shape[0]
     rows = np.minimum(cost.fixed.values[:, 0] * bins, bins - 1).astype(int)

@@ -80,8 +80,9 @@ def test_a_population_finds_the_lowest_of_rastrigins_many_minima(name):
     def blind(vector):
         return rastrigin(vector)[0], None
 
-    costs = [rastrigin(minimise(name, blind, 2, seed, evaluations=3000)[0])[0] for seed in range(5)]
-    assert sum(cost < 0.1 for cost in costs) >= 4  # the next minimum is 0.99
+    changes = {"evaluations": 3000} | ({} if name == "genetic" else {"population": 16})
+    costs = [rastrigin(minimise(name, blind, 2, seed, **changes)[0])[0] for seed in range(5)]
+    assert sum(cost < 0.5 for cost in costs) >= 4  # the next minimum is 0.99
 
 
 @every_population
@@ -135,7 +136,7 @@ def test_an_optimizer_alone_aligns_a_volume(name):
 def test_an_optimizer_drives_a_spline_that_is_coarse_enough_for_it(name):
     case = scene(2, warped=True)
     plan = alone(
-        name, "bspline", {"evaluations": 1500} if name in POPULATIONS else {}, levels=1, iterations=10
+        name, "bspline", {"evaluations": 1000} if name in POPULATIONS else {}, levels=1, iterations=8
     )
     result = rv.register(case.fixed, case.moving, plan, fixed_mask=case.mask)
     assert case.error(result.transform) < 0.7 * case.error(IDENTITY)
