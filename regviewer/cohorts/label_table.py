@@ -72,7 +72,9 @@ def _from_csv(path: Path) -> Iterator[Entry]:
                 continue
             places = {"label": 0, "name": 1, "colour": 2}
         row = {key: cells[place] for key, place in places.items() if place < len(cells) and cells[place]}
-        if not cells[0].startswith("#") and _header(cells) != places:
+        # A colour in the first column begins with # too.
+        comment = cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
+        if not comment and _header(cells) != places:
             colour = [row[key] for key in ("colour", "red", "green", "blue") if key in row]
             yield line, row.get("label", ""), row.get("name", ""), colour[:1] if "colour" in row else colour
 
@@ -85,10 +87,12 @@ def _header(cells: list[str]) -> dict[str, int] | None:
         ]
         if free:
             places[column] = free[0]
-    return places if "label" in places and "name" in places else None
+    return places if "label" in places and len(places) > 1 else None
 
 
 def _whole(text: str, what: str) -> int:
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+?0?\d", text) and float(text).is_integer():
+        return int(float(text))
     if not (found := re.fullmatch(r"\+?(\d{1,10})([.,]0{1,2})?", text)):
         raise ValueError(f"{what} must be a whole number, not {text!r}")
     return int(found[1])

@@ -1,7 +1,7 @@
 """Accuracy, time and memory of label fusion. The images are found through REGVIEWER_DATA.
 
 python tests/benchmarks/segmentation.py                 time and memory, on five 1 mm brains
-python tests/benchmarks/segmentation.py brains mice     leave-one-out tables (several minutes)
+python tests/benchmarks/segmentation.py brains mice     leave-one-out tables (30 registrations each)
 python tests/benchmarks/segmentation.py kasiri          T1 and T2 atlases label a PD image
 """
 

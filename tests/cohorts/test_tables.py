@@ -78,6 +78,7 @@ def test_folder_names_are_distinct_and_stay_in_their_folder(names):
         "label,name,colour\n17,Hippocampus,#ff8800\n",
         "Atlas one\nName;ID;R;G;B\nHippocampus;17;255;136;0\n",
         "17,Hippocampus,255 136 0\n",
+        "colour,name,label\n# A comment, with a comma\n#ff8800,Hippocampus,1.7E+01\n",
         '# ITK-SnAP Label Description File\n   17   255  136    0        1  1  1    "Hippocampus"\n',
         "#No. Label Name: R G B A\n17\tHippocampus   255 136 0 0\n",
     ],

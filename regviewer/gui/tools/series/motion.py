@@ -75,9 +75,11 @@ class MotionSection(QObject):
         self.motion = None
         if self.plot is not None:
             self.plot.show_parameters(None)
+            if self.plot.isVisible():
+                self._workspace.window.area.panes.setCurrentIndex(0)
         self.reference.setMaximum(series.info.frame_count - 1 if series else 0)
         self.summary.setText(
-            f"{series.info.frame_count} frames." if series else self._needs_series(Session())
+            f"{series.info.frame_count} frames, counted from 0." if series else self._needs_series(Session())
         )
         self._warnings.hide()
 

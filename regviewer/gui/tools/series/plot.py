@@ -44,7 +44,7 @@ class MotionPlot(pyqtgraph.GraphicsLayoutWidget):
             for colour, dashes in zip(COLOURS, DASHES, strict=True):
                 pen = pyqtgraph.mkPen(colour, width=1.5, dash=dashes or None)
                 self.lines.append(plot.plot(pen=pen, antialias=True, connect="finite"))
-        self.plots[-1].setLabel("bottom", "Frame")
+        self.plots[-1].setLabel("bottom", "Frame, counted from 0")
         self.scene().sigMouseClicked.connect(self._clicked)
 
     def show_parameters(self, parameters: np.ndarray | None) -> None:
