@@ -12,6 +12,7 @@ from regviewer.images.bands import smooth
 from regviewer.images.grid import Grid
 from regviewer.images.image import Image
 from regviewer.images.pyramid import coarser_grid, voxel_size_for
+from regviewer.measures import MEASURES
 from regviewer.registration.models import MODELS
 from regviewer.registration.pair import Prepared, prepare_pair
 from regviewer.registration.plan import Plan, Stage
@@ -26,7 +27,7 @@ from regviewer.transforms.resample import as_field, jacobian_determinant, resamp
 RADIUS = 0.27  # of the fixed image's size: 50 mm for a head
 CORE = 0.55  # of the radius: the correction is whole within it, and fades out beyond
 PATCH_VOXELS = 300_000
-KNOTS = 14  # from the centre to the rim
+SPANS, KNOTS = 6, 14  # from the centre to the rim: of the spline that is solved, and of the one that is kept
 LEAST_VOLUME = 0.15  # a margin, since a fold could hide between the points that are checked
 
 
@@ -59,8 +60,9 @@ def fix_here(
     shared = np.isfinite(ours.voxels + theirs.voxels)
     if not shared.any() or min(np.ptp(each.voxels[shared]) for each in (ours, theirs)) < 0.02:
         raise RegViewerError("the images show no structure to align by around this place")
-    # The spline's penalty flattens the top of a narrow error, and a second pass takes what is left.
-    plan = Plan((Stage(MODELS.build("bspline")),) * 2)
+    # Few control points, lightly held: a strong penalty would flatten the top of a narrow error.
+    model = {"search": False, "spacing_mm": radius_mm / SPANS, "density": 3, "smoothness": 0.2}
+    plan = Plan((Stage(MODELS.build("bspline", model), MEASURES.build("mi")),))
     found = register(ours, theirs, plan, initial=IDENTITY, on_progress=on_progress, cancel=cancel).transform
     raise_if_cancelled(cancel)
     return chain(faded(found, patch, centre, radius_mm), transform)

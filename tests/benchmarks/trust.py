@@ -1,6 +1,6 @@
 """Can the warnings, the misalignment map and Fix here be trusted, and what do they cost?
 
-python tests/benchmarks/trust.py [warnings] [correlation] [bump] [cost] [good]
+python tests/benchmarks/trust.py [warnings] [correlation] [bump] [cost] [mend] [good]
 
 With no name, the first four run; `good` registers every case. Images come from REGVIEWER_DATA.
 """
@@ -21,7 +21,7 @@ import regviewer as rv
 from regviewer.files.landmarks import read_points
 from regviewer.images.grid import Grid
 from regviewer.quality.assessment import assess
-from regviewer.quality.mending import fix_here
+from regviewer.quality.mending import fix_here, reach_mm
 from regviewer.quality.misalignment import map_misalignment
 from regviewer.transforms.chain import chain, linear_part
 from regviewer.transforms.displacement import Field
@@ -125,6 +125,21 @@ def bump():
             )
 
 
+def mend():
+    """Fix here on real errors: around the landmark at the upper quartile of error."""
+    for name in (name for name in CASES if name.startswith(("lung", "liver"))):
+        points, targets = landmarks(name)
+        for kind, start in ("affine", linear_part(registered(name))), ("deformable", registered(name)):
+            before = np.linalg.norm(start.map(points) - targets, axis=1)
+            centre = points[np.argsort(before)[-len(before) // 4]]
+            near = np.linalg.norm(points - centre, axis=1) < reach_mm(images(name)[0]) / 2
+            after = np.linalg.norm(fix_here(*images(name), start, centre).map(points) - targets, axis=1)
+            print(
+                f"{name}, {kind}: Fix here takes {near.sum()} landmarks around it "
+                f"from {before[near].mean():.1f} to {after[near].mean():.1f} mm"
+            )
+
+
 def seconds(job, *arguments):
     began = time.perf_counter()
     job(*arguments)
@@ -143,6 +158,6 @@ def cost():
 
 
 if __name__ == "__main__":
-    experiments = {each.__name__: each for each in (warnings, correlation, bump, cost, good)}
+    experiments = {each.__name__: each for each in (warnings, correlation, bump, cost, mend, good)}
     for chosen in sys.argv[1:] or list(experiments)[:4]:
         experiments[chosen]()
