@@ -42,7 +42,7 @@ def follow_tutorial(window, folder):
     shoot("before")
     choose("Register: deformable", "Grid")
     shoot("window")
-    choose("Grid", "Go to Check")
+    choose("Grid", "Go to Check", "Misalignment map")
     shoot("check")
     choose("Misalignment map", "Checker", "Go to Export")
     shoot("export")

@@ -12,8 +12,9 @@ modules = [
     ".".join(file.relative_to(root).with_suffix("").parts).removesuffix(".__init__")
     for file in root.glob("regviewer/**/*.py")
 ]
-# pylibjpeg finds its decoders through their packages' metadata.
-decoders = ["libjpeg", "_libjpeg", "openjpeg", "_openjpeg", *collect_submodules("pydicom.pixels")]
+# So are the decoders. pylibjpeg finds its own through their packages' metadata.
+decoders = ["libjpeg", "_libjpeg", "openjpeg", "_openjpeg"]
+decoders += collect_submodules("pydicom.pixels") + collect_submodules("imagecodecs")
 metadata = [each for name in ("", "-libjpeg", "-openjpeg") for each in copy_metadata(f"pylibjpeg{name}")]
 
 analysis = Analysis(

@@ -15,7 +15,7 @@ from regviewer.transforms.base import Transform
 from regviewer.transforms.linear import Linear
 
 FORMATS = {  # the format and the ending for a linear transform; ITK's and ANTs' hold a warp as a field
-    "ITK, 3D Slicer, elastix": ("itk", ".tfm"),
+    "ITK or 3D Slicer": ("itk", ".tfm"),
     "ANTs": ("itk", ".mat"),
     "Displacement field": ("field", ".nii.gz"),
     "DICOM registration": ("dicom", ".dcm"),
