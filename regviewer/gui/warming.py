@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from regviewer.errors import CancelToken, raise_if_cancelled
-from regviewer.gui.views.pixels import colour_table, coloured, isolines, ridges
+from regviewer.gui.views.pixels import colour_table, coloured, enlarged, isolines, ridges
 from regviewer.gui.views.reslice import reslice
 from regviewer.images.grid import Grid
 from regviewer.images.image import Image
 from regviewer.transforms.displacement import BSpline
 
+LAYER_TYPES = np.float32, np.uint8, np.uint16, np.int32  # of maps, masks and labels
 SIDE = 24  # of the made-up images, in voxels
 
 
 def warm_image(image: Image) -> None:
     """What drawing this image needs. Each voxel type has its own kernel."""
-    values = reslice(image, np.zeros((2, 2, 3)), 2, (2, 2), "nearest" if image.info.labels else "linear")
+    values = reslice(image, np.zeros((2, 2, 3)), 2, (2, 2), "linear")
     coloured(values, 0, 1, colour_table("Grey"))
     image.grid.points(0, 1)
 
@@ -32,10 +36,19 @@ def warm_up(cancel: CancelToken) -> None:
     from regviewer.quality.assessment import assess
     from regviewer.registration.run import register
 
-    for preset in "rigid", "deformable":
+    def run(preset: str) -> None:
         result = register(fixed, moving, preset, settings={"iterations": 1}, cancel=cancel)
-        assess(fixed, moving, result.transform, cancel=cancel, jacobian_points=100)
         raise_if_cancelled(cancel)
-        isolines(np.zeros((2, 2, 3)), 1)
-        ridges(np.zeros((4, 4)), 1)
-        BSpline(grid, np.zeros((*grid.shape, 3))).inverse().map(grid.centre)
+        assess(fixed, moving, result.transform, cancel=cancel, jacobian_points=100)
+
+    jobs: list[Callable[[], object]] = [
+        partial(run, "rigid"),
+        lambda: isolines(enlarged(np.zeros((2, 2, 2)), 2, 2, 2), 1),
+        lambda: ridges(np.zeros((4, 4)), 1),
+        partial(run, "deformable"),
+        lambda: BSpline(grid, np.ones((*grid.shape, 3))).inverse().map(grid.centre),
+        *(partial(warm_image, fixed.with_voxels(fixed.voxels.astype(kind))) for kind in LAYER_TYPES),
+    ]
+    for job in jobs:
+        raise_if_cancelled(cancel)
+        job()

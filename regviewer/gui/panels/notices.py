@@ -20,7 +20,7 @@ class Notices(QWidget):
         self.texts: dict[str, str] = {}
         self._rows: dict[str, QFrame] = {}
         self._layout = QVBoxLayout(self)
-        self._layout.setContentsMargins(2, 0, 2, 0)
+        self._layout.setContentsMargins(2, 0, 2, 2)
         self._layout.setSpacing(2)
 
     def set(

@@ -9,6 +9,8 @@ from regviewer.gui import theme
 from regviewer.gui.actions import Commands
 from regviewer.gui.widgets import button, column, label, row
 
+OFFERS = {"Open a folder": "Open a DICOM folder…", "Open": "Open files…"}
+
 
 def welcome(commands: Commands) -> QWidget:
     logo = QLabel()
@@ -24,10 +26,10 @@ def welcome(commands: Commands) -> QWidget:
     )
     for line in lines:
         line.setAlignment(Qt.AlignmentFlag.AlignCenter)
-    buttons = (
-        button(commands.find("Open"), primary=True),
-        button(commands.find("Open the demo"), "Try the demo"),
-    )
+    actions = {action.objectName(): action for _, action in commands.actions}
+    buttons = [button(actions[name], text, primary=True) for name, text in OFFERS.items() if name in actions]
+    buttons.append(button(actions["Open the demo"], "Try the demo"))
+    buttons[-1].setMinimumHeight(buttons[0].sizeHint().height())
     page = column(None, *lines, row(None, *buttons, None, spacing=10), None, margin=24, spacing=16)
     page.setObjectName("welcome")
     return page

@@ -12,7 +12,6 @@ from regviewer.gui.views.pixels import as_picture, colour_table, coloured, ridge
 from regviewer.gui.views.reslice import value_at
 from regviewer.gui.views.view import View
 from regviewer.images.image import LUMINANCE, Image
-from regviewer.images.interpolation import Interpolator
 from regviewer.session.state import ROLES, Role
 
 TINTS = {"fixed": "Blue", "moving": "Orange"}
@@ -133,8 +132,8 @@ def _difference(view: View) -> QImage:
 
 
 def _sampled(image: Image, points: np.ndarray) -> np.ndarray:
-    values = Interpolator(image, fill=np.nan)(points)
-    return values @ LUMINANCE if image.is_colour else values
+    values = value_at(image, points)
+    return values @ LUMINANCE if image.is_colour else values[:, 0]
 
 
 def image_legends(view: View) -> list[Legend]:

@@ -83,18 +83,18 @@ def _pack(values: np.ndarray, low: float, scale: float, pixels: np.ndarray) -> N
         pixels[n] = 0 if (red | green | blue) > 255 else 0xFF000000 | red << 16 | green << 8 | blue
 
 
-def enlarged(mesh: np.ndarray, step: int, first_row: int, rows: int, columns: int) -> np.ndarray:
-    """Some rows of the picture whose every `step`th pixel is in `mesh`, of shape (rows, columns, channels)."""
+def enlarged(mesh: np.ndarray, step: int, rows: int, columns: int) -> np.ndarray:
+    """The picture whose every `step`th pixel is in `mesh`, of shape (rows, columns, channels)."""
     result = np.empty((rows, columns, mesh.shape[2]))
-    _enlarge(np.require(mesh, np.float64, "CW"), step, first_row, result)
+    _enlarge(np.require(mesh, np.float64, "CW"), step, result)
     return result
 
 
 @kernel
-def _enlarge(mesh: np.ndarray, step: int, first_row: int, result: np.ndarray) -> None:
+def _enlarge(mesh: np.ndarray, step: int, result: np.ndarray) -> None:
     rows, columns, channels = result.shape
     for row in range(rows):
-        top, down = (first_row + row) // step, (first_row + row) % step / step
+        top, down = row // step, row % step / step
         for cell in range((columns + step - 1) // step):
             for channel in range(channels):
                 left = mesh[top, cell, channel] * (1 - down) + mesh[top + 1, cell, channel] * down

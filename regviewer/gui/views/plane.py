@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Facing:
         across = np.cross(normal, right)
         return cls(name, right, across * np.sign(across @ down))
 
-    @property
+    @cached_property
     def normal(self) -> np.ndarray:
         """Into the screen, so that a right-handed turn about it looks clockwise."""
         return np.cross(self.right, self.down)

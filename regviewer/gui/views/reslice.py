@@ -4,12 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from regviewer.gui.views.pixels import enlarged
 from regviewer.images.image import Image
-from regviewer.images.interpolation import Interpolator
 from regviewer.parallel import in_chunks
-
-ROWS = 16  # at a time, so that their coordinates stay in the processor's cache
 
 
 def reslice(
@@ -18,23 +14,21 @@ def reslice(
     """Values of `shape`, with a last axis for colour, and NaN outside the image.
 
     `mesh` holds the position in the image's world of every `step`th pixel. The rest are interpolated.
+    `interpolation` is "nearest", or else linear.
     """
-    read, indices = Interpolator(image, interpolation, np.nan), image.grid.to_voxel(mesh)
-    rows, columns = shape
-    values = np.empty((rows, columns, image.channels.shape[3]), np.float32)
+    from regviewer.gui.views.slice_kernel import fill_rows
 
-    def fill(start: int, stop: int) -> None:
-        for first in range(start, stop, ROWS):
-            count = min(ROWS, stop - first)
-            block = enlarged(indices, step, first, count, columns).reshape(-1, 3)
-            values[first : first + count] = read.at_voxels(block).reshape(count, columns, -1)
-
-    in_chunks(fill, rows, cost=columns)
-    return values if image.is_colour else values[:, :, 0]
+    volume, indices = image.channels, image.grid.to_voxel(mesh)
+    values = np.empty((volume.shape[3], *shape), np.float32)
+    in_chunks(
+        fill_rows, shape[0], volume, indices, step, interpolation == "nearest", values, cost=shape[1] // 2
+    )
+    return np.moveaxis(values, 0, -1) if image.is_colour else values[0]
 
 
-def value_at(image: Image, point: np.ndarray) -> np.ndarray:
-    """The channels of the voxel at a world point; NaN outside the image."""
-    if not image.grid.contains(point):
-        return np.full(1, np.nan)
-    return image.channels[tuple(np.floor(image.grid.to_voxel(point) + 0.5).astype(int))].astype(np.float64)
+def value_at(image: Image, points: np.ndarray) -> np.ndarray:
+    """The channels of the voxels at world points of shape (..., 3); NaN outside the image."""
+    inside = image.grid.contains(points)[..., None]
+    indices = np.where(inside, image.grid.to_voxel(points) + 0.5, 0).astype(int)
+    indices = np.minimum(indices, np.array(image.grid.shape) - 1)
+    return np.where(inside, image.channels[*np.moveaxis(indices, -1, 0)].astype(np.float64), np.nan)

@@ -160,7 +160,7 @@ class View(QWidget):
         step = self._device_step(step)
         mesh = self.mesh(step)
         values = function(mesh.reshape(-1, 3))
-        full = enlarged(values.reshape(*mesh.shape[:2], -1), step, 0, *self.shape)
+        full = enlarged(values.reshape(*mesh.shape[:2], -1), step, *self.shape)
         return full.reshape(self.shape + values.shape[1:])
 
     def _device_step(self, step: int) -> int:

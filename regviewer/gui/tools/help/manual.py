@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from PyQt6.QtCore import Qt, QUrl
-from PyQt6.QtGui import QDesktopServices, QImage, QTextDocument, QTextTable
+from PyQt6.QtGui import QColor, QDesktopServices, QImage, QTextCursor, QTextDocument, QTextFormat, QTextTable
 from PyQt6.QtWidgets import QDialog, QHBoxLayout, QListWidget, QTextBrowser, QWidget
 
 from regviewer.gui import theme
@@ -27,13 +27,26 @@ class Page(QTextBrowser):
             picture.setDevicePixelRatio(ratio)
         return picture
 
-    def space_tables(self) -> None:
-        root = document.rootFrame() if (document := self.document()) else None
+    def space_out(self) -> None:
+        """Qt sets Markdown with no room between paragraphs or inside cells."""
+        document = self.document()
+        assert document
+        block, root = document.begin(), document.rootFrame()
+        while block.isValid():
+            cursor, spacing = QTextCursor(block), block.blockFormat()
+            if spacing.hasProperty(QTextFormat.Property.BlockCodeLanguage):
+                spacing.setBackground(QColor(theme.RAISED))
+                spacing.setNonBreakableLines(False)
+            elif not cursor.currentTable():
+                spacing.setTopMargin(20 if spacing.headingLevel() > 1 else 8)
+                spacing.setBottomMargin(8)
+            cursor.setBlockFormat(spacing)
+            block = block.next()
         for table in root.childFrames() if root else []:
             if isinstance(table, QTextTable):
                 style = table.format()
                 style.setCellPadding(4)
-                style.setBorderBrush(self.palette().mid())
+                style.setBorderBrush(QColor(theme.LINE))
                 table.setFormat(style)
 
 
@@ -66,7 +79,7 @@ class Manual(QDialog):
         self.page.setSource(
             QUrl.fromLocalFile(str(self._paths[row])), QTextDocument.ResourceType.MarkdownResource
         )
-        self.page.space_tables()
+        self.page.space_out()
 
     def _follow_link(self, link: QUrl) -> None:
         names = [path.name for path in self._paths]

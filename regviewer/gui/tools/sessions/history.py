@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QSize, Qt
 from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
@@ -23,6 +23,7 @@ class History(QWidget):
         self._listed: tuple[tuple[Step, ...], int] | None = None
         self.list = QListWidget()
         self.list.setObjectName("history")
+        self.list.setIconSize(QSize(14, 14))
         self.list.setToolTip("Click a step, or press Enter on it, to go back to that alignment.")
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.list.itemClicked.connect(self._go)
