@@ -15,37 +15,44 @@ from regviewer.transforms.base import Transform
 from regviewer.transforms.thin_plate import free_axes
 
 PATCH = 10  # steps to each side of the point
-PASSES = (1.5, 7), (1.0, 3)  # the step in voxels, and how many steps are searched to each side
+FAR, NEAR, FINE = (3.0, 7), (1.5, 7), (1.0, 3)  # the step in voxels, and the steps searched to each side
 VOXELS_ACROSS = 260  # finer voxels than this, as on a slide, would make a patch too small to recognise
 RELUCTANCE = 0.05  # the cost of moving by the whole reach, so that a point does not slide along an edge
 STANDS_OUT = 0.9  # the best match's cost, over the typical one, above which nothing has matched
+CLEARLY_BETTER = 0.85  # a distant match's cost, over a near one's, under which it wins
 
 
 def snap(
     fixed: Image, moving: Image, fixed_point: ArrayLike, moving_point: ArrayLike, transform: Transform
 ) -> np.ndarray:
-    """A better `moving_point`, within about ten voxels. `transform` says how the two are turned and stretched."""
+    """A better `moving_point`, within about twenty voxels. `transform` says how the two are turned and stretched."""
     here, there = np.asarray(fixed_point, np.float64), np.array(moving_point, np.float64)
     axes, moving_axes = _matching_axes(fixed.grid, moving.grid, transform.jacobian(here[None])[0])
     scale = np.linalg.norm(moving_axes, axis=1).mean() / np.linalg.norm(axes, axis=1).mean()
     voxel_mm = max(fixed.grid.finest_mm, moving.grid.finest_mm / scale, fixed.grid.size_mm / VOXELS_ACROSS)
-    for number, (voxels, reach) in enumerate(PASSES):
+
+    def search(start: np.ndarray, voxels: float, reach: int) -> tuple[np.ndarray, float]:
+        """The best place, and its cost over the typical one. One on the rim is no peak, and the start is kept."""
         step_mm = voxels * voxel_mm
         costs = _costs(
             *_described(fixed, here, axes * step_mm, PATCH),
-            *_described(moving, there, moving_axes * step_mm, PATCH + reach),
+            *_described(moving, start, moving_axes * step_mm, PATCH + reach),
         )
         offsets = np.indices(costs.shape) - reach
         costs += RELUCTANCE * costs.min() * np.sum(offsets**2, axis=0) / reach**2
         best = np.array(np.unravel_index(np.argmin(costs), costs.shape))
-        on_rim = np.abs(best - reach).max() == reach
-        if number == 0 and (on_rim or not costs.min() < STANDS_OUT * np.median(costs)):
-            raise RegViewerError(
-                "nothing near this point matches its partner; place it closer, on a clear feature"
-            )
-        if not on_rim:
-            there = there + step_mm * (best - reach + _between_steps(costs, best)) @ moving_axes
-    return there
+        if np.abs(best - reach).max() == reach:
+            return start, np.inf
+        found = start + step_mm * (best - reach + _between_steps(costs, best)) @ moving_axes
+        return found, float(costs.min() / (np.median(costs) + 1e-30))
+
+    near, far = search(there, *NEAR), search(search(there, *FAR)[0], *NEAR)
+    found, cost = far if near[1] >= STANDS_OUT or far[1] < CLEARLY_BETTER * near[1] else near
+    if not cost < STANDS_OUT:
+        raise RegViewerError(
+            "nothing near this point matches its partner; place it closer, on a clear feature"
+        )
+    return search(found, *FINE)[0]
 
 
 def _matching_axes(fixed: Grid, moving: Grid, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -201,3 +201,48 @@ def test_files_are_opened_fitted_and_saved(user, paired, page, tmp_path):
     paired.open([tmp_path / "bad.csv"])
     user.settle()
     assert len(paired.session.landmarks) == 7 and "bad.csv, line 2" in user.errors[0]
+
+
+def test_guiding_pairs_pull_an_automatic_run_their_way(user, paired, page):
+    click_pairs(user, 4, MOVING + np.array([6, 0, 0]))
+    fitted, gaps = paired.session, []
+    for _ in "alone", "guided":
+        paired.edit(fitted, "Back")
+        user.choose("Register: rigid")
+        user.settle()
+        gaps.append(np.mean([float(cell(page, row, ERROR)) for row in range(4)]))
+        user.choose("Guide automatic runs")
+    assert gaps[0] > 5 and gaps[1] < gaps[0] - 0.2
+
+
+def test_a_colour_slide_pair_is_fitted_in_its_plane(user, workspace, data):
+    names = [data / "histology" / f"Rat-Kidney_{stain}" for stain in ("HE", "PanCytokeratin")]
+    user.load(*(name.with_suffix(".jpg") for name in names))
+    user.press("Ctrl+L")
+    fixed, moving = (np.loadtxt(n.with_suffix(".csv"), delimiter=",", skiprows=1)[:69, 1:] for n in names)
+    views, grids = workspace.views, [image.grid for image in workspace.session.pair]
+    ours = [
+        g.to_world(np.pad(p[:, ::-1], ((0, 0), (1, 0)))) for g, p in zip(grids, (fixed, moving), strict=True)
+    ]
+    for row in range(0, 69, 9):
+        for view, points in zip(views, ours, strict=True):
+            user.click(view, points[row])
+    errors = np.linalg.norm(workspace.session.transform.map(ours[0]) - ours[1], axis=1)
+    assert np.median(errors) < 0.6 * np.median(np.linalg.norm(ours[0] - ours[1], axis=1))
+    np.testing.assert_allclose(
+        grids[1].to_voxel(workspace.session.transform.map(ours[0]))[:, 0], 0, atol=1e-9
+    )
+
+
+def test_swapping_undoing_and_opening_other_images_with_a_pair_selected(user, paired, page, phantom):
+    click_pairs(user, 3)
+    click(user, "fixed", FIXED[3])
+    paired.edit(paired.session.swapped(), "Swap")
+    user.push("Accept")
+    np.testing.assert_allclose(paired.session.landmarks[3].fixed, MOVING[3], atol=1e-6)
+    np.testing.assert_allclose(paired.session.transform.map(MOVING), FIXED, atol=1e-6)
+    for _ in range(3):
+        user.press("Ctrl+Z", user.view("Axial"))
+    click_cell(user, page, 2, ERROR)
+    user.load(moving=phantom[0].with_voxels(phantom[0].voxels.copy()))
+    assert page.table.pairs.rowCount() == 0 and len(paired.views) == 6 and not user.errors

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import regviewer as rv
+from regviewer.files.catalogue import scan
 from regviewer.gui.tools.regions.page import RegionPage
 from regviewer.gui.tools.surfaces.page import SurfacePage
 from regviewer.images.image import Image
@@ -117,3 +118,36 @@ def test_one_structure_of_each_label_map_is_fitted_by_chamfer_matching(user, pai
     user.push("Fit the surfaces")
     user.settle()
     assert error(paired) < 2
+
+
+def test_an_rt_contour_is_a_region_and_one_of_another_patient_is_refused(user, workspace, data):
+    folder = data / "dicom/sts002-ct-rtstruct"
+    sources = scan(folder).sources
+    image, contours = (next(each for each in sources if each.kind == kind) for kind in ("image", "labels"))
+    user.load(image.load(), data / "dicom/ct-with-seg")
+    user.files = [contours.info.dicom_files[0]] * 2
+    user.window.findChild(RegionPage).sides["fixed"].margin.setValue(0)
+    for role in "fixed", "moving":
+        user.choose(f"Open a {role} region")
+        user.settle()
+    mask, reference = workspace.session.fixed_mask, rv.load(folder / "reference-mask.nii.gz")
+    assert Interpolator(mask, "nearest")(reference.grid.to_world(np.argwhere(reference.voxels))).mean() > 0.9
+    assert "another frame of reference" in user.errors[0] and workspace.session.moving_mask is None
+
+
+def test_a_saved_box_can_be_edited_again(new_user, user, phantom, tmp_path):
+    paths = [tmp_path / "ct.nii", tmp_path / "mr.nii"]
+    for image, path in zip(phantom, paths, strict=True):
+        rv.save(image, path)
+    user.load(*paths)
+    user.choose("Draw a region")
+    user.drag(user.view("Axial"), [40, -50, 0], [-20, 30, 0])
+    user.files = [tmp_path / "work.rvsession"]
+    user.choose("Save the session")
+    user.settle()
+    later = new_user()
+    later.workspace.open([tmp_path / "work.rvsession"])
+    later.settle()
+    later.choose("Draw a region")
+    later.drag(later.view("Axial"), [40, 0, 0], [55, 0, 0])
+    np.testing.assert_allclose(ends(later.workspace.session.fixed_mask)[:2], [[-20, 55], [-50, 30]])

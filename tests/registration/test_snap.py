@@ -11,13 +11,14 @@ from regviewer.transforms.linear import IDENTITY, Linear, rotation
 
 
 @pytest.mark.parametrize("depth", [1, 48])
-def test_the_partner_is_found_in_a_turned_image_of_opposite_contrast(depth):
+@pytest.mark.parametrize("far", [1, 4])
+def test_the_partner_is_found_in_a_turned_image_of_opposite_contrast(depth, far):
     voxels = gaussian_filter(np.random.default_rng(0).normal(size=(depth, 64, 64)), 2).astype(np.float32)
     fixed = Image(voxels, Grid.axial(voxels.shape))
     truth = Linear.about(fixed.grid.centre, rotation([0, 0, 0.7]), [3.3, -2.1, 0])
     moving = Image(100 - 30 * voxels, Grid(voxels.shape, truth.matrix @ fixed.grid.world_from_voxel))
     point = fixed.grid.centre + np.array([2, 1, 0])
-    guess = truth.map(point) + np.array([3.4, -2.7, 2.2 * (depth > 1)])
+    guess = truth.map(point) + far * np.array([3.4, -2.7, 2.2 * (depth > 1)])
     assert np.linalg.norm(snap(fixed, moving, point, guess, truth) - truth.map(point)) < 0.3
 
 

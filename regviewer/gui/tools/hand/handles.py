@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from PyQt6.QtCore import QPointF, Qt
 from PyQt6.QtGui import QKeyEvent, QPainter, QPainterPath
+from PyQt6.QtWidgets import QAbstractSpinBox, QApplication
 
 from regviewer.gui import theme
 from regviewer.gui.tools.hand.mover import Mover
@@ -18,8 +19,8 @@ from regviewer.gui.workspace import Workspace
 from regviewer.registration import hand
 from regviewer.transforms.linear import Linear
 
-RING = 0.34  # of the view's shorter side
-BEYOND = 20  # pixels from the ring to the handles
+RING = 0.38  # of the view's shorter side
+BEYOND = 15  # pixels from the ring to the handles
 Cursor, Modifier = Qt.CursorShape, Qt.KeyboardModifier
 # Each pair of opposite handles: one's direction on screen, and the cursor over them.
 HANDLES = {
@@ -84,6 +85,8 @@ class Handles(MouseTool):
             self._mover.apply(self._move(drag)[0], NAMES.get(drag.part, "Size the image"))
 
     def hover(self, view: View, pointer: Pointer) -> None:
+        if not isinstance(QApplication.focusWidget(), QAbstractSpinBox):
+            view.setFocus()  # the arrows nudge in the view under the mouse
         part = self._part_at(view, pointer.position) if self._works_in(view) else ""
         view.setCursor(HANDLES[part][1] if part in HANDLES else CURSORS.get(part, Cursor.CrossCursor))
         if self._hovered != (view, part):
@@ -110,7 +113,13 @@ class Handles(MouseTool):
         if not self._works_in(view):
             return
         drag = self._drag if self._drag and self._drag.view is view else None
-        lit = drag.part if drag else self._hovered[1] if self._hovered and self._hovered[0] is view else ""
+        lit = (
+            drag.part
+            if drag
+            else self._hovered[1]
+            if self._hovered and self._hovered[0] is view and view.pointer
+            else ""
+        )
         centre, radius = self._ring(view)
         shapes = {"turn": QPainterPath(), "pivot": QPainterPath()}
         shapes["turn"].addEllipse(centre, radius, radius)

@@ -56,6 +56,7 @@ class HandPage(QWidget):
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(3)
         grid.setColumnStretch(2, 1)
+        grid.setColumnMinimumWidth(3, 96)
         for line, ((kind, axis), row) in enumerate(self.rows.items()):
             if kind != SHIFT:
                 row.parts.append(widgets.button(self._leap(kind, axis), "90°" if kind == TURN else "Flip"))

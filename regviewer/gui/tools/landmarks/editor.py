@@ -36,6 +36,7 @@ class Editor(QObject):
         self.is_open = False  # errors are worked out only while someone looks
         self.judgement: LandmarkFit | None = None
         self.problem = ""  # why there is no judgement
+        self.snap_failure = ""
         self._step: Step | None = None
         workspace.session_changed.connect(self.refresh)
 
@@ -45,7 +46,7 @@ class Editor(QObject):
 
     @property
     def selected(self) -> LandmarkPair | None:
-        return None if self.row is None else self.pairs[self.row]
+        return self.pairs[self.row] if self.row is not None and self.row < len(self.pairs) else None
 
     @property
     def missing(self) -> Role | None:
@@ -69,7 +70,7 @@ class Editor(QObject):
         return point if grid.contains(point) else None
 
     def select(self, row: int | None, *, jump: bool = False) -> None:
-        self.row = row
+        self.row, self.snap_failure = row, ""
         if jump and self.selected:
             for role in ROLES:
                 point = getattr(self.selected, role) or self.proposal()
@@ -123,12 +124,18 @@ class Editor(QObject):
                 self.place(row, role, point)
                 self._workspace.message(f"Snap moved the point by {np.linalg.norm(point - start):.2g} mm.")
 
+        def failed(text: str) -> None:
+            # On the page, since a notice would resize the views under the user's hand.
+            self.snap_failure = f"Not snapped: {text.rstrip('.')}."
+            self._workspace.message(self.snap_failure)
+            self.changed.emit()
+
         self._workspace.run_task(
             "Snapping",
             lambda _: snap(*side.pair, getattr(pair, other(role)), start, side.transform),
             done,
             key="snap",
-            on_failed=lambda text: self._workspace.message(f"Not snapped: {text}.", "warning"),
+            on_failed=failed,
         )
 
     def change(self, row: int, name: str, /, **changes: Any) -> None:

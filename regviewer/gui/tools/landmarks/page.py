@@ -102,12 +102,10 @@ class LandmarksPage(QWidget):
         buttons = widgets.button(accept, "Accept"), widgets.button(snap), widgets.button(delete, "Delete")
         fit = widgets.label("Fit", "muted", wrap=False), self.kind, self.smoothing, widgets.button(refit)
         self.kind.setSizePolicy(self.sizePolicy().Policy.Expanding, self.sizePolicy().Policy.Fixed)
-        for part in self.prompt, widgets.row(*buttons, files), self.table, widgets.row(*fit), self.figures:
+        ticks = widgets.row(widgets.tick_box(checks), widgets.tick_box(self._guide, "Guide Register"))
+        controls = widgets.row(*buttons, files), self.table, widgets.row(*fit), ticks
+        for part in self.prompt, *controls, self.figures, self.caution:
             layout.addWidget(part)
-        layout.addWidget(self.caution)
-        layout.addWidget(
-            widgets.row(widgets.tick_box(checks), widgets.tick_box(self._guide, "Guide Register"))
-        )
         editor.changed.connect(self._follow)
         workspace.crosshair_changed.connect(self._show_figures)
         workspace.display_changed.connect(self._follow_guide)
@@ -184,6 +182,8 @@ class LandmarksPage(QWidget):
         cautions = list(editor.judgement.cautions) if editor.judgement else []
         if editor.judgement and editor.judgement.outliers.any():
             cautions.insert(0, "A pair marked ⚠ disagrees with the others. Check its points.")
+        if editor.snap_failure and editor.selected:
+            cautions.insert(0, editor.snap_failure)
         self.caution.setText("\n".join(cautions))
         self.caution.setVisible(bool(cautions))
         self._show_figures()
@@ -206,14 +206,13 @@ class LandmarksPage(QWidget):
         if not editor.is_open or len(errors) != len(editor.pairs):
             return
         lines = [editor.problem] if editor.problem and editor.pairs else []
+        fitted = errors[np.array([pair.steers for pair in editor.pairs], bool)]
         if editor.judgement and editor.is_fitted:
-            fre = root_mean_square(errors[[pair.steers for pair in editor.pairs]])
             predicted = millimetres(editor.judgement.predicted_tre(self._workspace.crosshair))
-            lines.append(f"FRE {millimetres(fre)} mm")
+            lines.append(f"FRE {millimetres(root_mean_square(fitted))} mm")
             lines.append(f"Predicted TRE at the crosshair {predicted + ' mm' if predicted else 'unknown'}")
-        elif editor.judgement:
-            fre = root_mean_square(errors[[pair.steers for pair in editor.pairs]])
-            lines.append(f"The pairs are {millimetres(fre)} mm apart (RMS) after later steps.")
+        elif fitted.size and not editor.problem:
+            lines.append(f"The pairs are {millimetres(root_mean_square(fitted))} mm apart (RMS).")
         checking = np.array(
             [pair.check_only and pair.enabled and pair.is_complete for pair in editor.pairs], bool
         )

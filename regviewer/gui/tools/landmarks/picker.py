@@ -205,6 +205,8 @@ class Picker(MouseTool):
     def _show_apart(self) -> None:
         if self._editor.is_open and self._workspace.session.has_pair:
             self._workspace.set_side_by_side(True)
+            if self._workspace.session.position:
+                self._workspace.set_crosshair(self._workspace.crosshair, linked=True)
 
     def _let_go(self) -> None:
         self._drag = None

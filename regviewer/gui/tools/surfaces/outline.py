@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from PyQt6.QtGui import QImage, QPainter
+from PyQt6.QtGui import QColor, QImage, QPainter
 
 from regviewer.gui import theme
 from regviewer.gui.views.layers import Layer, Legend
-from regviewer.gui.views.pixels import as_picture, colour_table, coloured, isolines
+from regviewer.gui.views.pixels import as_picture
 from regviewer.gui.views.view import View
 from regviewer.images.image import Image
 from regviewer.registration.solids import Solid
@@ -20,10 +20,7 @@ class Outline(Layer):
     order = 35
 
     def __init__(self, solid: Solid, role: Role) -> None:
-        depth = solid.filled()
-        # Within ±½, so that zero is the only whole number for `isolines` to find.
-        self._depth = Image(depth / np.float32(2.1 * np.abs(depth).max() + 1e-30), solid.grid)
-        self._role = role
+        self._depth, self._role = Image(solid.filled(), solid.grid), role
         self.legend = Legend(f"{role.capitalize()} surface", swatches=[(COLOURS[role], "")])
 
     def paint(self, painter: QPainter, view: View) -> None:
@@ -32,6 +29,8 @@ class Outline(Layer):
             view.draw(painter, view.cached(self, needs, lambda: self._picture(view)))
 
     def _picture(self, view: View) -> QImage:
-        depth = view.sample(self._depth, self._role).astype(np.float64)
-        cover, ink = isolines(depth[..., None], 1.5 * view.devicePixelRatioF()), COLOURS[self._role]
-        return as_picture(coloured(cover, 0, 1, colour_table((f"#00{ink[1:]}", ink))))
+        depth, width = view.sample(self._depth, self._role), round(view.devicePixelRatioF())
+        edge = np.zeros(depth.shape, bool)
+        for here, marks in (depth, edge), (depth.T, edge.T):
+            marks[width:] |= here[width:] * here[:-width] < 0  # never at NaN: the grid's faces are no surface
+        return as_picture(edge * np.uint32(QColor(COLOURS[self._role]).rgba()))

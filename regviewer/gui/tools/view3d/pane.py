@@ -70,7 +70,7 @@ class Pane(QWidget):
         session, self._stage = self._workspace.session, Stage()
         if image := session.fixed or session.moving:
             self.canvas.start(
-                Camera(image.grid.centre, 0.6 * float(np.ptp(image.grid.corners, axis=0).max()))
+                Camera(image.grid.centre, 0.52 * float(np.ptp(image.grid.corners, axis=0).max()))
             )
         self.canvas.say("Drawing…")
         self._retry()
