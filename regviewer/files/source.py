@@ -124,7 +124,7 @@ def reading(path: Path | str | None) -> Iterator[None]:
     except RegViewerError as error:
         if type(error) is not RegViewerError or str(error).startswith(f"{path}: "):
             raise
-        raise RegViewerError(f"{path}: {error}") from None
+        raise RegViewerError(f"{path}: {str(error).removeprefix(f'{Path(str(path)).name}: ')}") from None
     except MemoryError:
         raise RegViewerError(f"{path}: too large for this computer's free memory") from None
     except EOFError:

@@ -111,7 +111,7 @@ def _slice(tags: Elements, pixels: Pixels, index: int) -> Slice:
     position, orientation = tags.numbers("ImagePositionPatient"), tags.numbers("ImageOrientationPatient")
     if not _is_orientation(orientation):
         position = orientation = ()
-    spacing = tags.numbers("PixelSpacing") or tags.numbers("ImagerPixelSpacing")
+    spacing = tags.numbers("PixelSpacing") or tags.numbers("ImagerPixelSpacing") or _ultrasound_spacing(tags)
     doubt, aspect = "", tags.numbers("PixelAspectRatio")
     if len(spacing) != 2 or min(spacing) <= 0:
         spacing = (aspect[0] / aspect[1], 1.0) if len(aspect) == 2 and min(aspect) > 0 else (1.0, 1.0)
@@ -150,6 +150,16 @@ def _slice(tags: Elements, pixels: Pixels, index: int) -> Slice:
         frame_of_reference=tags.text("FrameOfReferenceUID"),
         doubt=doubt,
     )
+
+
+def _ultrasound_spacing(tags: Elements) -> Vector:
+    """That of the regions measured in centimetres, if they agree."""
+    sizes = {
+        tuple(10.0 * region.binary(f"PhysicalDelta{axis}", "d") for axis in "YX")
+        for region in tags.items("SequenceOfUltrasoundRegions")
+        if all(region.binary(f"PhysicalUnits{axis}Direction") == 3 for axis in "YX")
+    }
+    return sizes.pop() if len(sizes) == 1 else ()
 
 
 def _enhanced(tags: Elements, pixels: Pixels) -> list[Slice]:

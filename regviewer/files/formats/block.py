@@ -7,6 +7,7 @@ import math
 import re
 import struct
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any, BinaryIO
@@ -17,6 +18,7 @@ from isal import igzip, isal_zlib
 from regviewer.errors import CancelToken, RegViewerError, raise_if_cancelled
 from regviewer.files.source import ReadFrames, check_size
 from regviewer.parallel import in_chunks
+from regviewer.text import read_text
 
 PIECE = 2**20  # bytes at a time: they stay in the processor's cache, and a stop is noticed soon
 GZIP_MARK = b"\x1f\x8b\x08"
@@ -37,6 +39,11 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 def header_lines(path: Path, is_last: Callable[[str], bool]) -> tuple[list[str], int]:
     """The lines of a text header, and the position after it."""
+    if path.suffix.lower() in (".mhd", ".nhdr"):  # people edit these, so they come in any encoding
+        with suppress(RegViewerError):  # unless the voxels follow after all
+            return [
+                line.strip() for line in read_text(path).splitlines() if line.strip()
+            ], path.stat().st_size
     lines: list[str] = []
     with path.open("rb") as file:
         while raw := file.readline(MOST_HEADER_BYTES - file.tell()):
@@ -72,7 +79,7 @@ def frames_from(
 
     `reader(shape, count)` reads the array as `count` pieces of `shape`.
     """
-    own = [colour] * (colour is not None) + spatial
+    own = spatial if colour is None else [colour, *spatial]
     own_sizes = tuple(sizes[axis] for axis in own)[::-1]
     shape = (1,) * (3 - len(spatial)) + own_sizes
     rest = [axis for axis in range(len(sizes)) if axis not in own]

@@ -46,7 +46,7 @@ FIELDS = {  # name: type and offset in NIfTI-1, then in NIfTI-2
     "srow": ("(3,4)f4", 280, "(3,4)f8", 400),
 }
 HEADERS = {
-    size: np.dtype({name: row[at : at + 2] for name, row in FIELDS.items()})
+    size: np.dtype({name: row[at : at + 2] for name, row in FIELDS.items()})  # type: ignore[call-overload]
     for size, at in ((348, 0), (540, 2))
 }
 TYPES = {

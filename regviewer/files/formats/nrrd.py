@@ -83,9 +83,15 @@ def _read_header(path: Path) -> tuple[dict[str, str], dict[str, str], int]:
     return fields, pairs, end
 
 
-def _vectors(text: str) -> list[list[float] | None]:
-    found = re.findall(r"\(([^)]*)\)|none", text.lower())
+def _vectors(fields: dict[str, str], name: str) -> list[list[float] | None]:
+    """None stands for an axis that does not move in space."""
+    found = re.findall(r"\(([^)]*)\)|none", fields.get(name, "").lower())
     vectors = [[float(part) for part in each.split(",")] if each else None for each in found]
+    length = int(
+        fields.get("spacedimension", 4 if fields.get("space", "").lower().endswith(("time", "st")) else 3)
+    )
+    if any(vector and len(vector) != length for vector in vectors):  # as after decimal commas
+        raise RegViewerError(f"its header has a position or direction that is not {length} numbers")
     return [vector[:3] if vector and any(np.nan_to_num(vector[:3])) else None for vector in vectors]
 
 
@@ -93,10 +99,10 @@ def _placement(fields: dict[str, str], kinds: list[str]) -> tuple[list[int], np.
     """Which axes are in space, their LPS matrix, whether that is anatomical, and what was odd."""
     notes = []
     if "spacedirections" in fields:
-        directions = _vectors(fields["spacedirections"])
+        directions = _vectors(fields, "spacedirections")
         spatial = [axis for axis, vector in enumerate(directions) if vector]
         columns: Any = [directions[axis] for axis in spatial]
-        origin = next(iter(_vectors(fields.get("spaceorigin", ""))), None) or []
+        origin = next(iter(_vectors(fields, "spaceorigin")), None) or []
     else:
         spatial = [axis for axis, kind in enumerate(kinds) if kind in SPATIAL_KINDS][:3]
         given = [float(step) for step in fields.get("spacings", "nan " * len(kinds)).split()]

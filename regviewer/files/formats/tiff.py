@@ -25,6 +25,7 @@ from regviewer.images.image import Image, ImageInfo
 
 RESOLUTION_UNITS_MM = {2: 25.4, 3: 10.0}
 SCREEN_DOTS = (1, 72, 96)  # to the inch: what programs write when they know no size
+FLIPS = {2: (2,), 3: (1, 2), 4: (1,)}  # the axes that each value of the orientation tag reverses
 COLOURS = tifffile.PHOTOMETRIC
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # or its complaints reach standard error
@@ -37,7 +38,7 @@ def open_source(path: Path) -> Source:
         check_size(shape)
         imagej = file.imagej_metadata or {}
         colours = page.colormap if page.photometric == COLOURS.PALETTE and not imagej else None
-        spacing = _spacing(page, imagej)
+        spacing, turn = _spacing(page, imagej), page.tags.valueof("Orientation", 1)
         if math.prod(shape) < imagej.get("images", 0) * page.size or any(
             at + count > file.filehandle.size
             for at, count in zip(page.dataoffsets, page.databytecounts, strict=True)
@@ -60,6 +61,10 @@ def open_source(path: Path) -> Source:
     notes = [NO_ORIENTATION] + [NO_PIXEL_SIZE] * (spacing is None)
     if depth and spacing and "spacing" not in imagej:
         notes.append("The file gives no distance between its slices, so 1 mm is assumed.")
+    if turn in FLIPS:
+        notes.append("It was flipped as its orientation tag asks.")
+    elif turn != 1:
+        notes.append("Its orientation tag asks for rows and columns to be exchanged, which was not done.")
     if others:
         notes.append(f"It holds {others} more pictures of other sizes, which are left out.")
 
@@ -72,7 +77,7 @@ def open_source(path: Path) -> Source:
         if colours is not None:
             table = (colours >> 8 if colours.max() > 255 else colours).T.astype(np.uint8)
             frames = grey_if_colourless(table[frames.astype(np.uint16)])
-        return [frames[frame] for frame in wanted]
+        return [np.flip(frames[frame], FLIPS.get(turn, ())) for frame in wanted]
 
     info = ImageInfo(
         path,

@@ -328,3 +328,13 @@ def test_a_contour_inside_another_is_a_hole(tmp_path):
     labels = rv.load(tmp_path / "rs")
     np.testing.assert_array_equal(values_at(labels, expected.shape, UPRIGHT), expected)
     assert (labels.info.labels[7].name, labels.info.labels[7].colour) == ("Wall", (9, 8, 7))
+
+
+def test_an_ultrasound_picture_has_the_scale_of_its_region(tmp_path):
+    region = item(
+        PhysicalUnitsXDirection=3, PhysicalUnitsYDirection=3, PhysicalDeltaX=0.02, PhysicalDeltaY=0.03
+    )
+    image = rv.load(
+        write(tmp_path / "us", VOLUME[0], None, spacing=None, SequenceOfUltrasoundRegions=[region])
+    )
+    assert image.grid.spacing_mm[1:] == pytest.approx([0.3, 0.2])

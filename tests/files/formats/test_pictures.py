@@ -105,3 +105,8 @@ def test_png_refuses_values_that_it_would_spoil(tmp_path, pixels):
 def test_a_volume_is_not_saved_as_a_picture(tmp_path, name):
     with pytest.raises(rv.RegViewerError, match="one 2D image only"):
         rv.save(Image(ramp(), Grid.axial((5, 6, 7))), tmp_path / name)
+
+
+def test_a_tiff_stored_from_the_bottom_up_is_as_simpleitk_reads_it(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", GREY, extratags=[(274, "H", 1, 4)])
+    assert_holds(rv.load(tmp_path / "a.tif"), *from_itk(sitk.ReadImage(tmp_path / "a.tif")))

@@ -164,10 +164,11 @@ def test_nrrd_keeps_the_names_of_labels_as_slicer_does(tmp_path):
 
 
 @pytest.mark.parametrize("ending", [".mhd", ".nhdr"])
-def test_a_header_saved_on_windows_finds_its_data_in_another_letter_case(tmp_path, ending):
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_header_saved_on_windows_finds_its_data_in_another_letter_case(tmp_path, ending, encoding):
     header = tmp_path / f"a{ending}"
     sitk.WriteImage(itk_image(VOLUME, MATRIX), header)
-    header.write_bytes(b"\xef\xbb\xbf" + header.read_bytes().replace(b"\n", b"\r\n"))
+    header.write_text(header.read_text(), encoding, newline="\r\n")
     (tmp_path / "a.raw").rename(tmp_path / "A.RAW")
     assert_holds(rv.load(header), VOLUME, MATRIX)
 
@@ -247,3 +248,18 @@ def test_a_raw_layout_that_does_not_fit_is_refused(tmp_path, layout, cause):
     (tmp_path / "a.raw").write_bytes(VOLUME.tobytes())
     with pytest.raises(rv.RegViewerError, match=cause):
         rv.load(tmp_path / "a.raw", series=f"raw:{layout}")
+
+
+def test_decimal_commas_in_nrrd_are_refused_rather_than_misread(tmp_path):
+    sitk.WriteImage(itk_image(VOLUME, MATRIX), tmp_path / "a.nhdr")
+    lines = (tmp_path / "a.nhdr").read_text().splitlines()
+    (tmp_path / "a.nhdr").write_text(
+        "\n".join(line.replace(".", ",") if "origin" in line else line for line in lines)
+    )
+    with pytest.raises(rv.RegViewerError, match="not 3 numbers"):
+        rv.load(tmp_path / "a.nhdr")
+
+
+def test_a_data_file_opens_by_the_header_beside_it(tmp_path):
+    sitk.WriteImage(itk_image(VOLUME, MATRIX), tmp_path / "a.mhd")
+    assert_holds(rv.load(tmp_path / "a.raw"), VOLUME, MATRIX)

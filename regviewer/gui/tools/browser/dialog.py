@@ -27,8 +27,8 @@ SIZE, PANEL_WIDTH = (1160, 660), 300
 
 
 class Browser(QDialog):
-    chosen = pyqtSignal(dict)  # a Choice for each role that is to change
-    more_wanted = pyqtSignal(list)  # paths to list as well
+    chosen = pyqtSignal(dict, arguments=["choices"])  # a Choice for each role that is to change
+    more_wanted = pyqtSignal(list, arguments=["paths"])
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace.window)

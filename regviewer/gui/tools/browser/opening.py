@@ -8,8 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PyQt6.QtCore import QObject
-
 from regviewer.errors import RegViewerError
 from regviewer.gui.tasks import Task
 from regviewer.gui.tools.browser.recent import Recent
@@ -32,9 +30,8 @@ class Choice:
     labels: Source | None = None
 
 
-class Opener(QObject):
+class Opener:
     def __init__(self, workspace: Workspace, recent: Recent) -> None:
-        super().__init__(workspace)
         self._workspace, self._recent = workspace, recent
         self._found: list[Catalogue] = []
         self._noted: list[object] = []
@@ -79,7 +76,8 @@ class Opener(QObject):
     def _scan(
         self, paths: list[Path], then: Callable[[list[Catalogue]], None], role: Role | None = None
     ) -> None:
-        workspace, unknown = self._workspace, []
+        workspace = self._workspace
+        unknown: list[Path] = []
 
         def work(task: Task) -> list[Catalogue]:
             from regviewer.files.catalogue import UnknownFormat, scan_all
@@ -89,7 +87,7 @@ class Opener(QObject):
                     paths, task, lambda done, total: task.report(done / total, f"{done} of {total} files")
                 )
             except UnknownFormat as error:
-                unknown.append(error.path)
+                unknown.append(error.path or paths[0])
                 raise
 
         def failed(text: str) -> None:

@@ -22,7 +22,7 @@ AXES = "columns", "rows", "slices"
 
 
 class RawForm(QDialog):
-    chosen = pyqtSignal(object)  # the Source
+    chosen = pyqtSignal(object, arguments=["source"])
 
     def __init__(self, workspace: Workspace, path: Path) -> None:
         super().__init__(workspace.window)

@@ -78,7 +78,7 @@ class Recent(QWidget):
             action = QAction(text.replace("&", "&&"), self)
             action.setToolTip(tip)
             # Queued, since opening rebuilds the list whose item is being activated.
-            action.triggered.connect(partial(self._reopen, paths), Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
+            action.triggered.connect(partial(self._reopen, paths), Qt.ConnectionType.QueuedConnection)
             menu.insertAction(self._clear, action)
             self._actions.append(action)
             QListWidgetItem(text, self.list).setToolTip(tip)

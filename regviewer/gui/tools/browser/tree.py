@@ -40,7 +40,8 @@ class Row(QTreeWidgetItem):
         remarks += ["⚠ See its notes"] * bool(info.notes and info.oriented)
         lines = title.strip() or "Unnamed series", " · ".join(filter(None, remarks))
         size = f"{source.size_text}\n{source.spacing_text}"
-        super().__init__(parent, ["\n".join(filter(None, lines)), info.modality, info.study_date, size])
+        super().__init__(["\n".join(filter(None, lines)), info.modality, info.study_date, size])
+        parent.addChild(self)
         self.source = source
         self.picture: QImage | None = None
         self.setSizeHint(0, QSize(0, ICON_SIDE + 4))
@@ -57,7 +58,7 @@ class Row(QTreeWidgetItem):
 
 
 class SeriesTree(QTreeWidget):
-    role_asked = pyqtSignal(str)  # by the keys F and M
+    role_asked = pyqtSignal(str, arguments=["role"])  # by the keys F and M
     pictures_arrived = pyqtSignal()
 
     def __init__(self, workspace: Workspace) -> None:
