@@ -18,10 +18,9 @@ def coarser_grid(grid: Grid, voxel_mm: float) -> Grid:
 
 def voxel_size_for(grid: Grid, count: float) -> float:
     """The finest `voxel_mm` at which `coarser_grid` has about `count` voxels or fewer."""
-    voxel_mm = grid.finest_mm
-    while np.prod(np.clip(grid.extent_mm / voxel_mm, 1, grid.shape)) > count * (1 + 1e-9):
-        voxel_mm *= 1.02
-    return voxel_mm
+    sizes = grid.finest_mm * 1.02 ** np.arange(600)
+    counts = np.clip(grid.extent_mm / sizes[:, None], 1, grid.shape).prod(axis=1)
+    return float(sizes[np.argmax(counts <= count * (1 + 1e-9))])
 
 
 def shrink_onto(image: Image, grid: Grid) -> Image:

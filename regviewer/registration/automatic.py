@@ -18,7 +18,7 @@ from regviewer.registration.plan import Stage
 from regviewer.registration.region import level_sizes
 from regviewer.transforms.base import Transform
 
-SAME_MODALITY = 0.75  # the `contrast_agreement` above which local correlation can be trusted
+SAME_MODALITY = 0.93  # the `contrast_agreement` above which local correlation can be trusted
 LINEAR_SAMPLES = 150_000  # on the last level
 MULTIMODAL_VOXELS = 3e6  # at most, on a deformable level: these measures cost more, and see less detail
 LEVEL_WORK = 2.5e7  # voxels × iterations on a deformable level, within the range below
@@ -39,7 +39,10 @@ def completed(stage: Stage, pair: Pair, base: Transform, region: Grid) -> Stage:
     """The stage with a measure, and with an optimizer if its model takes one."""
     measure, optimizer = stage.measure, stage.optimizer
     if measure is None and stage.model.deformable and stage.interpolation != "partial-volume":
-        measure = MEASURES.build("lncc" if contrast_agreement(pair, base, region) > SAME_MODALITY else "mind")
+        if contrast_agreement(pair, base, region) > SAME_MODALITY:
+            measure = MEASURES.build("lncc")
+        elif pair.fixed.image.is_colour:  # two stains share their texture, and hardly their brightness
+            measure = MEASURES.build("mind")
     if optimizer is None and stage.model.uses_optimizer:
         optimizer = OPTIMIZERS.build("adam" if stage.model.deformable else "lbfgs")
     return affordable(replace(stage, measure=measure or MEASURES.build("mi"), optimizer=optimizer), region)

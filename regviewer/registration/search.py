@@ -121,11 +121,27 @@ def _best_pose(
                 scene.best(group, SEEDS, settle) for group, settle in _seeds(given[0], target, turn_axes, rng)
             ]
             poses = np.concatenate([given, *seeds])
+        else:  # the headers' pose starts anew, since a coarser round may have led it astray
+            poses = np.concatenate([poses[:1], given, poses[1:], _half_turns(poses[1], probe, planar, turns)])
         poses, scores = scene.climb(poses, (2, 1, 0.5) if not round_ else (1, 0.5, 0.25), turning=True)
-        chosen = [0, *_distinct(poses, scores, probe.radius_mm, keep)]
+        scores *= _plausibility(poses, given[0])
+        from_header = int(np.argmax(scores[: 2 if round_ else 1]))
+        chosen = [from_header, *_distinct(poses, scores, probe.radius_mm, keep)]
         poses, scores = poses[chosen], scores[chosen]
     best = poses[0 if scores[0] >= HEADER_TRUST * scores[1] else 1]
     return Linear(affine_matrix(best[:, :3], best[:, 3] - best[:, :3] @ probe.centre))
+
+
+def _half_turns(pose: np.ndarray, probe: Body, planar: bool, turns: bool) -> np.ndarray:
+    """The pose with the probe turned over. A thin slab of a symmetric body fits nearly as well either way."""
+    axes = probe.prepared.grid.directions.T[: (1 if planar else 3) * turns]
+    return np.reshape([pose @ affine_matrix(rotation(np.pi * axis), 0) for axis in axes], (-1, 3, 4))
+
+
+def _plausibility(poses: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """1 for no turn from the headers' pose, falling to `HEADER_TRUST` at a right angle."""
+    cosines = (np.einsum("nij,ij->n", poses[:, :, :3], given[:, :3]) - 1) / 2
+    return np.interp(cosines, [0, 1], [HEADER_TRUST, 1])
 
 
 def _seeds(

@@ -10,7 +10,8 @@ from regviewer.images.bands import gaussian_band, separable
 from regviewer.parallel import in_chunks, kernel
 
 # Without a floor under the local variance, the noise of a flat region would count as structure.
-VARIANCE_FLOOR = 0.05
+# It is a share of the mean, and low, because in CT bone and air dwarf all that soft tissue shows.
+VARIANCE_FLOOR = 1e-3
 
 
 def neighbour_pairs(shape: tuple[int, ...]) -> np.ndarray:

@@ -8,11 +8,14 @@ from typing import Self
 import numpy as np
 
 from regviewer.images.grid import Grid
+from regviewer.measures.histogram import HistogramMeasure
+from regviewer.measures.local_correlation import FINE_VOXELS
 from regviewer.registration.level import Level
 from regviewer.registration.models.base import ParametricModel, Task, Warp, optimise
 from regviewer.registration.models.control_grid import ControlGrid
 from regviewer.registration.models.discrete import search_shifts, search_voxel_mm
 from regviewer.registration.models.regularity import bending_energy, strain_energy
+from regviewer.registration.models.stiffness import stiffness
 from regviewer.registration.models.unfold import unfolded
 from regviewer.settings import setting
 from regviewer.transforms.base import Transform
@@ -39,10 +42,16 @@ class BSplineModel(ParametricModel):
 
     def for_level(self, level: Level) -> Self:
         """The model with the density and the smoothness that it has on this level."""
-        # Across modalities one voxel says less, so each control point needs more of them.
-        density = self.density or (4.0 if level.measure.multimodal else 2.0)
+        # The less one voxel says, the more of them a control point needs, and the less it is believed.
+        if isinstance(level.measure, HistogramMeasure):
+            density, caution = 10.0, 1.7
+        elif level.measure.multimodal:
+            density, caution = 4.0, 1.0
+        else:
+            density, caution = 2.0 if level.grid.size > FINE_VOXELS else 3.0, 1.0
         # Coarse levels must let large motion through, and fine ones must not follow the noise.
-        return replace(self, density=density, smoothness=self.smoothness * (0.4 + 0.6 * level.fineness))
+        factor = caution * stiffness(level) * (0.4 + 0.6 * level.fineness)
+        return replace(self, density=self.density or density, smoothness=self.smoothness * factor)
 
     def start(self, level: Level, previous: Transform | None, task: Task) -> Transform | None:
         """What a level starts from: the level before, or on the first one the search's result."""

@@ -23,6 +23,7 @@ from regviewer.transforms.displacement import BSpline
 BLOCK = 3  # voxels along a block's side
 REACH = 8  # voxels, each way
 JUMP = 1.0  # the cost of one voxel between neighbours' shifts, in differing bits
+MULTIMODAL_JUMP = 3.0  # what only one image shows must not pull a block away from its neighbours
 CARRY = 0.3  # how much of the first round's messages the second one hears
 STAY = 0.01  # the cost of one voxel of shift, which holds a block without structure in place
 SETTLE = 0.7  # blocks: the smoothing that turns whole-voxel steps into a slope
@@ -41,8 +42,9 @@ def search_shifts(level: Level, poll: Callable[[], None]) -> BSpline:
     reach = np.where(np.array(level.grid.shape) > 1, np.minimum(REACH, level.grid.shape), 0)
     costs = _block_costs(level, reach)
     poll()
-    costs += CARRY * _messages(costs, poll)
-    costs += _messages(costs, poll)
+    jump = MULTIMODAL_JUMP if level.measure.multimodal else JUMP
+    costs += _messages(costs, jump, CARRY, poll)
+    costs += _messages(costs, jump, 1, poll)
     blocks = costs.shape[:3]
     best = np.unravel_index(costs.reshape(*blocks, -1).argmin(axis=3), costs.shape[3:])
     shifts = smooth(np.stack(best, axis=-1) - reach, SETTLE)
@@ -75,13 +77,19 @@ def _codes(image: Image) -> np.ndarray:
     return np.sum(((np.uint64(1) << levels) - np.uint64(1)) << places, axis=3)
 
 
-def _messages(costs: np.ndarray, poll: Callable[[], None]) -> np.ndarray:
-    """For each block and shift, what the best chains of blocks leading up to it would cost."""
+def _messages(costs: np.ndarray, jump: float, share: float, poll: Callable[[], None]) -> np.ndarray:
+    """For each block and shift, a share of what the best chains of blocks up to it would cost."""
     total, flat_shape = np.zeros_like(costs), (-1, *costs.shape[3:])
     numbers = np.arange(np.prod(costs.shape[:3])).reshape(costs.shape[:3])
     for axis in range(3):
         lines = np.moveaxis(numbers, axis, 2).reshape(-1, numbers.shape[axis]).copy()
-        arguments = costs.reshape(flat_shape), lines, np.float32(JUMP), total.reshape(flat_shape)
+        arguments = (
+            costs.reshape(flat_shape),
+            lines,
+            np.float32(jump),
+            np.float32(share),
+            total.reshape(flat_shape),
+        )
         in_chunks(_sweep, len(lines), *arguments, cost=costs.size // len(lines))
         poll()
     return total
@@ -137,7 +145,13 @@ def _compare(
 
 @kernel
 def _sweep(
-    costs: np.ndarray, lines: np.ndarray, jump: np.float32, total: np.ndarray, start: int, stop: int
+    costs: np.ndarray,
+    lines: np.ndarray,
+    jump: np.float32,
+    share: np.float32,
+    total: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
     """Pass a message along each line of blocks, both ways, and add it to every block that it reaches."""
     _, deep, high, wide = costs.shape
@@ -157,7 +171,7 @@ def _sweep(
             level = turned[size // 2]
             for n in range(size):
                 message[n] = turned[n] - level
-                ahead[n] += message[n]
+                ahead[n] += share * message[n]
 
 
 @kernel

@@ -7,8 +7,12 @@ import numpy as np
 from regviewer.images.bands import smooth
 from regviewer.parallel import in_chunks, kernel
 from regviewer.registration.models.control_grid import ControlGrid
+from regviewer.transforms.displacement import BSpline
+from regviewer.transforms.resample import determinants
 
 LEAST_VOLUME = 0.03  # of a voxel; a margin, since a fold could hide between the points that are checked
+SUSPECT_VOLUME = 0.4  # in a cell squeezed below this, the spline itself is checked between the corners
+WITHIN_CELL = np.array([[0, 0, 0], [0.5, 0.5, 0.5], [0.5, 0, 0], [0, 0.5, 0], [0, 0, 0.5]])
 MOST_ROUNDS = 40
 
 
@@ -25,13 +29,27 @@ def unfolded(
     """Spline coefficients that fold nowhere on the lattice of that shape and spacing."""
     for done in range(MOST_ROUNDS):
         points = controls.on_lattice(coefficients + controls.knots).reshape(3, *shape)
-        folded = least_volumes(points, spacing_mm) < LEAST_VOLUME
+        volumes = least_volumes(points, spacing_mm)
+        folded, suspects = volumes < LEAST_VOLUME, np.flatnonzero(volumes < SUSPECT_VOLUME)
+        cells = np.column_stack(np.unravel_index(suspects, shape))
+        folded.flat[suspects] |= (
+            _least_within(controls.spline(coefficients), cells, shape, spacing_mm) < LEAST_VOLUME
+        )
         if not folded.any():
             break
         nearby = controls.gather(folded.reshape(1, -1))
         share = np.minimum(smooth(np.minimum(nearby * 10, 1), 0.5 + done / 8, 1) * (0.5 + done / 4), 1)
         coefficients = coefficients + share * (smooth(coefficients, 0.8 + done / 10, 1) - coefficients)
     return coefficients
+
+
+def _least_within(
+    spline: BSpline, cells: np.ndarray, shape: tuple[int, ...], spacing_mm: np.ndarray
+) -> np.ndarray:
+    """The least Jacobian determinant at a few points of each lattice cell."""
+    along_mm = (cells[:, None] + WITHIN_CELL - (np.array(shape) - 1) / 2) * spacing_mm
+    points = spline.grid.centre + along_mm.reshape(-1, 3) @ spline.grid.directions.T
+    return determinants(spline.jacobian(points)).reshape(-1, len(WITHIN_CELL)).min(axis=1)
 
 
 @kernel
