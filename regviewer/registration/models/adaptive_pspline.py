@@ -20,6 +20,7 @@ from regviewer.transforms.displacement import basis_matrix
 from regviewer.transforms.refined_spline import RefinedSpline
 
 STALL_WINDOW = 4  # iterations
+TELLING = 10.0  # times the median: a weaker force counts for less, as it may be noise
 CROWDING = 1.2  # a tier may be this much finer than the grid that carries it
 
 
@@ -36,15 +37,18 @@ class AdaptivePSpline(PSpline):
     def solve(self, level: Level, previous: Transform | None, task: Task) -> Transform:
         return self.for_level(level)._solve(level, previous, task)
 
+    def _finest_mm(self, level: Level) -> float:
+        return max(self.spacing_mm, self.density * level.voxel_mm)
+
     def start(self, level: Level, previous: Transform | None, task: Task) -> Transform | None:
         """The search's result is kept only as far as the first tier can hold it."""
         if previous is None and self.search:
-            first = ControlGrid(level, 2 * self.grid_spacing_mm(level))
+            first = ControlGrid(level, 2 * self._finest_mm(level))
             return first.spline(first.fit(super().start(level, previous, task)))
         return previous
 
     def _solve(self, level: Level, previous: Transform | None, task: Task) -> Transform:
-        spacing_mm, previous = self.grid_spacing_mm(level), self.start(level, previous, task)
+        spacing_mm, previous = self._finest_mm(level), self.start(level, previous, task)
         controls = ControlGrid(level, spacing_mm)
         # Starting a tier above the finest leaves room to refine, even on a single level.
         tiers = _tiers_of(previous, controls, level) or [Tier(controls, level, 2 * spacing_mm)]
@@ -76,7 +80,10 @@ class AdaptivePSpline(PSpline):
         covered = controls.gather(np.ones((1, level.grid.size), np.float32))[0]
         lengths = (np.linalg.norm(each, axis=0) for each in (coefficients * covered, force))
         first, second = (smooth(length, 1.0) for length in lengths)
-        return np.maximum(first / (first.max() + 1e-30), second / (second.max() + 1e-30))
+        noise = np.median(second[covered > covered.max() / 2])
+        return np.maximum(
+            first / (first.max() + 1e-30), second / (max(second.max(), TELLING * noise) + 1e-30)
+        )
 
 
 class Tier:

@@ -17,6 +17,7 @@ from regviewer.registration.models.stiffness import stiffness
 from regviewer.settings import setting
 from regviewer.transforms.base import Transform
 
+PROBE = 0.25  # voxels along each axis
 FAINT = 0.05  # of the mean squared gradient: below it lies noise, which must not push as an edge does
 
 
@@ -35,12 +36,15 @@ class Demons(Model):
     def solve(self, level: Level, previous: Transform | None, task: Task) -> Transform:
         mesh = Mesh(level, self.density)
         displacement = mesh.fit(previous)
-        cost = level.cost(mesh.moved(displacement))
+        points, shift = mesh.moved(displacement), np.zeros(3, np.float32)
+        shift[level.free_axes] = PROBE * level.voxel_mm
+        cost = level.cost(points)
+        scale = force_scale(cost, points, shift)
         in_nodes = level.voxel_mm / mesh.spacing_mm
         field_sigmas = self.field_sigma * np.sqrt(stiffness(level)) * in_nodes
         share = np.maximum(mesh.gather(np.ones(level.grid.size, np.float32)), 1e-3)
         for _ in range(task.iterations):
-            value, flow = optical_flow(cost, mesh.moved(displacement), self.step * level.voxel_mm)
+            value, flow = optical_flow(cost, mesh.moved(displacement), scale, self.step * level.voxel_mm)
             task.report(partial(mesh.field, displacement), value)
             velocity = smooth(mesh.gather(flow) / share, self.fluid_sigma * in_nodes, 1)
             displacement = mesh.compose(displacement, exponential(mesh, velocity))
@@ -48,28 +52,39 @@ class Demons(Model):
         return mesh.field(displacement)
 
 
-def optical_flow(cost: ImageCost, points: np.ndarray, longest_mm: float) -> tuple[float, np.ndarray]:
-    """The cost, and Thirion's push on each point: −d∇M / (‖∇M‖² + d² / (2·longest)²).
+def force_scale(cost: ImageCost, points: np.ndarray, shift: np.ndarray) -> float:
+    """What turns the measure's force into d∇M, the difference of intensities times their gradient.
 
-    The measure's force stands for d∇M. Under a squared difference it is just that; any other is scaled
-    as if the images were a third of the longest push apart.
+    A squared difference has a formula. Any other force is matched to it by how it answers a small shift.
     """
-    value, force = cost.value_and_force(points)
-    slopes = cost.sampler(points)[1]
-    per_mm = np.sum(cost.sampler.matrix[:, :3] ** 2, axis=1)
-    steepness = per_mm @ np.einsum("cin,cin->in", slopes, slopes)
     weights = cost.fixed.weights
-    typical = float(weights @ steepness)
-    squares = np.einsum("in,in->n", force, force)
-    if not (typical > 0 and squares.any()):
-        return value, np.zeros_like(force)
     if isinstance(cost.comparison, SquaredDifference):
-        scale = len(slopes) / (2 * float(weights.max()))
-    else:
-        scale = longest_mm / 3 * typical / float(weights @ np.sqrt(squares))
-    steepness += FAINT * typical
-    force *= -scale * steepness / (steepness**2 + squares * float(scale / (2 * longest_mm)) ** 2)
+        return cost.fixed.values.shape[1] / (2 * float(weights.max()))
+    change = cost.value_and_force(points + shift[:, None])[1] - cost.value_and_force(points)[1]
+    expected = float(shift.max() * (weights @ _steepness(cost, points)))
+    return expected / (float(weights @ np.linalg.norm(change, axis=0)) or np.inf)
+
+
+def optical_flow(
+    cost: ImageCost, points: np.ndarray, scale: float, longest_mm: float
+) -> tuple[float, np.ndarray]:
+    """The cost, and Thirion's push on each point: −d∇M / (‖∇M‖² + d² / (2·longest)²)."""
+    value, force = cost.value_and_force(points)
+    steepness = _steepness(cost, points)
+    typical = float(cost.fixed.weights @ steepness)
+    if not typical > 0:
+        return value, np.zeros_like(force)
+    # In units of the typical gradient, squares stay within float32 at any voxel size.
+    steepness = steepness / typical + FAINT
+    force *= -scale / typical
+    force *= steepness / (steepness**2 + np.einsum("in,in->n", force, force) / (2 * longest_mm) ** 2)
     return value, force
+
+
+def _steepness(cost: ImageCost, points: np.ndarray) -> np.ndarray:
+    """‖∇M‖² at each point, summed over the channels."""
+    slopes = cost.sampler(points)[1]
+    return np.sum(cost.sampler.matrix[:, :3] ** 2, axis=1) @ np.einsum("cin,cin->in", slopes, slopes)
 
 
 def exponential(mesh: Mesh, velocity: np.ndarray) -> np.ndarray:

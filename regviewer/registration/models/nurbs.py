@@ -15,7 +15,7 @@ from regviewer.settings import setting
 from regviewer.transforms.base import Transform
 from regviewer.transforms.nurbs import Nurbs
 
-EVENNESS = 0.3  # the weight of the mean θ², which leaves a weight at one unless the images ask for more
+EVENNESS = 0.005  # the weight of the mean θ², which leaves a weight at one unless the images ask for more
 
 
 @dataclass(frozen=True)

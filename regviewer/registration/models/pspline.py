@@ -8,11 +8,9 @@ from typing import Self
 import numpy as np
 
 from regviewer.registration.level import Level
-from regviewer.registration.models.bspline import BSplineModel, SplineWarp
-from regviewer.registration.models.control_grid import ControlGrid
+from regviewer.registration.models.bspline import BSplineModel
 from regviewer.registration.models.stiffness import stiffness
 from regviewer.settings import setting
-from regviewer.transforms.base import Transform
 
 
 @dataclass(frozen=True)
@@ -24,19 +22,10 @@ class PSpline(BSplineModel):
     smoothness: float = setting(0.0, "Weight of the total variation, which lets organs slide.", high=1000)
     first_order: float = setting(1.0, "Weight of the squared first differences.", high=1000)
     second_order: float = setting(1.0, "Weight of the squared second differences.", high=1000)
-    cells: int = setting(0, "Most cells of the grid across the image; 0 for no limit.", high=1000)
 
     def for_level(self, level: Level) -> Self:
         first, second = (weight * stiffness(level) for weight in (self.first_order, self.second_order))
         return replace(super().for_level(level), first_order=first, second_order=second)
-
-    def grid_spacing_mm(self, level: Level) -> float:
-        widest_mm = np.max(level.grid.extent_mm[level.free_axes])
-        return max(self.spacing_mm, self.density * level.voxel_mm, self.cells and widest_mm / self.cells)
-
-    def bind(self, level: Level, previous: Transform | None) -> SplineWarp:
-        controls = ControlGrid(level, self.grid_spacing_mm(level))
-        return SplineWarp(self, level, controls, controls.fit(previous))
 
     def penalty(
         self, coefficients: np.ndarray, spacing_mm: np.ndarray, local: np.ndarray | None = None
