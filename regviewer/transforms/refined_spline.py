@@ -26,11 +26,15 @@ class RefinedSpline(BSpline):
             raise RegViewerError("a refined spline needs one spacing for each of its control points")
 
 
+def is_spline(transform: Transform) -> bool:
+    """Whether the latest step has control points."""
+    return isinstance(steps_of(transform)[0], BSpline | Nurbs)
+
+
 def control_points(transform: Transform) -> tuple[np.ndarray, np.ndarray]:
-    """The latest spline's control points (N, 3) in the fixed image, and their spacings; none without one."""
+    """The control points (N, 3) of the latest step, a spline, in the fixed image; and their spacings."""
     step = steps_of(transform)[0]
     if isinstance(step, RefinedSpline):
         return step.points, step.spacings_mm
-    if isinstance(step, BSpline | Nurbs):
-        return step.grid.points(), np.full(step.grid.size, step.grid.finest_mm)
-    return np.empty((0, 3)), np.empty(0)
+    assert isinstance(step, BSpline | Nurbs)
+    return step.grid.points(), np.full(step.grid.size, step.grid.finest_mm)
