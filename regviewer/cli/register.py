@@ -78,7 +78,7 @@ def run(arguments: Namespace) -> None:
     landmarks = None
     if arguments.landmarks:
         landmarks = read_point_pairs(arguments.landmarks[0], arguments.landmarks[1], fixed.grid, moving.grid)
-    initial = start and load_transform(start, fixed=fixed, moving=moving)
+    initial = load_transform(start, fixed=fixed, moving=moving) if start else None
 
     with run_progress() as on_progress:
         result = register(

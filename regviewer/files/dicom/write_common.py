@@ -35,7 +35,8 @@ PATIENT_AND_STUDY = {
 
 def item(**attributes: Any) -> Dataset:
     dataset = Dataset()
-    dataset.update(attributes)
+    for keyword, value in attributes.items():
+        setattr(dataset, keyword, value)
     return dataset
 
 
@@ -56,7 +57,7 @@ def text(words: str, most: int = 64) -> str:
 
 def headers_of(image: Image) -> list[Dataset]:
     """The headers of the DICOM files that an image came from; none if it came from elsewhere."""
-    headers = []
+    headers: list[Dataset] = []
     for path in dict.fromkeys(image.info.dicom_files):
         with reading(path):
             headers.append(dcmread(path, stop_before_pixels=True, force=True))
