@@ -59,7 +59,7 @@ class Row(QTreeWidgetItem):
 
 class SeriesTree(QTreeWidget):
     role_asked = pyqtSignal(str, arguments=["role"])  # by the keys F and M
-    pictures_arrived = pyqtSignal()
+    pictures_arrived = pyqtSignal(arguments=[])
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
