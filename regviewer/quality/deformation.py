@@ -16,7 +16,8 @@ from regviewer.transforms.displacement import Field
 from regviewer.transforms.linear import Linear
 from regviewer.transforms.resample import jacobian_determinant
 
-ROUND_TRIP_POINTS, THOROUGH_POINTS = 1500, 2_000_000
+THOROUGH_POINTS = 2_000_000
+ROUND_TRIP_SHARE = 0.015  # of the points: an inverse costs many times a Jacobian
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def measure_deformation(
     lattice, volumes = _volumes(transform, grid, most_points, cancel)
     side = -1 if np.count_nonzero(volumes < 0) > volumes.size / 2 else 1
     raise_if_cancelled(cancel)
-    points = lattice_of(lattice, ROUND_TRIP_POINTS).points()
+    points = lattice_of(lattice, max(ROUND_TRIP_SHARE * most_points, 1000)).points()
     residuals = np.linalg.norm(transform.inverse().map(transform.map(points)) - points, axis=1)
     return Deformation(
         float(volumes.min()),

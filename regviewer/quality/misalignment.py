@@ -6,7 +6,7 @@ Where no one shift stands out from the others, the error is unknown.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -45,6 +45,7 @@ PLANE_SEARCHES = Search(2000, 4, 3, 1.2), Search(12_000, 5, 3, 1.0), Search(70_0
 PRICE, PULL = 0.01, 0.02  # in score, for each voxel from no shift and from the neighbours' shift
 LEAST_STRUCTURE, LEAST_SCORE, LEAST_LEAD = 0.03, 0.2, 0.05
 FAR_GAIN = 0.15  # the share of the mismatch that a long shift must remove, beyond what a short one does
+FEW_JUDGED, WIDE_WINDOW, WIDE_DOUBT = 0.35, 2.0, 0.35
 MOST_SPOTS = 10
 
 
@@ -66,6 +67,10 @@ class Misalignment:
     spots: tuple[Spot, ...]  # the worst and surest first
     judged_share: float  # of the places where both images have structure
     scale_mm: float  # an error that is large for images of this size: the top of a colour scale
+
+    @property
+    def coverage(self) -> str:
+        return f"The error could be estimated in {self.judged_share:.0%} of the places that show structure."
 
     @cached_property
     def _read(self) -> Interpolator:
@@ -99,16 +104,24 @@ def map_misalignment(
     with one_blas_thread():
         pair = prepare_pair(fixed.grey(), moving.grey(), fixed_mask, moving_mask)
         region = working_region(pair, transform)
-        searches = PLANE_SEARCHES if region.is_2d else VOLUME_SEARCHES
-        correction: Transform = IDENTITY
-        for search in searches:
-            far = _estimate(pair, transform, correction, region, search, cancel)
-            correction = Field(
-                far.matches.cells, smooth(far.vectors.reshape(*far.matches.cells.shape, 3), 0.7)
-            )
-            if on_progress:
-                on_progress(0.6 * (search.voxels / searches[-1].voxels) ** 0.5)
-        return _judged(_estimate(pair, transform, IDENTITY, region, searches[-1], cancel), far)
+        usual = PLANE_SEARCHES if region.is_2d else VOLUME_SEARCHES
+
+        def searched(searches: Sequence[Search], doubt: float) -> Misalignment:
+            correction: Transform = IDENTITY
+            for search in searches:
+                far = _estimate(pair, transform, correction, region, search, cancel)
+                cells = far.matches.cells
+                correction = Field(cells, smooth(far.vectors.reshape(*cells.shape, 3), 0.7))
+                if on_progress and searches is usual:
+                    on_progress(0.6 * (search.voxels / searches[-1].voxels) ** 0.5)
+            return _judged(_estimate(pair, transform, IDENTITY, region, searches[-1], cancel), far, doubt)
+
+        fine = searched(usual, 1)
+        if fine.judged_share > FEW_JUDGED:
+            return fine
+        # Two modalities may share only some coarse edges. Wider neighbourhoods then match less, also by chance.
+        wide = searched([each._replace(window=WIDE_WINDOW) for each in usual[:-1]], WIDE_DOUBT)
+        return max(fine, wide, key=lambda each: each.judged_share)
 
 
 class _Estimate(NamedTuple):
@@ -147,7 +160,8 @@ def _coherent_shifts(matches: Matches) -> np.ndarray:
     return shifts
 
 
-def _judged(near: _Estimate, far: _Estimate) -> Misalignment:
+def _judged(near: _Estimate, far: _Estimate, doubt: float) -> Misalignment:
+    """`doubt` scales what a match must score, and lead by, to be believed."""
     cells, voxel_mm = near.matches.cells, near.matches.lattice.finest_mm
     went_far = far.scores - near.scores > FAR_GAIN * (1 - far.scores)
     vectors = np.where(went_far[:, None], far.vectors, near.vectors)
@@ -159,8 +173,8 @@ def _judged(near: _Estimate, far: _Estimate) -> Misalignment:
     own = near.matches.own_structure
     structured = (near.matches.structure > LEAST_STRUCTURE) & (own > LEAST_STRUCTURE / 3)
     # A long shift was chosen from among more, so it is likelier to have won by chance.
-    stands_out = leads > LEAST_LEAD * np.clip(errors / (3 * voxel_mm), 1, 2)
-    known = structured & (scores > LEAST_SCORE) & stands_out & ~undecided
+    stands_out = leads > doubt * LEAST_LEAD * np.clip(errors / (3 * voxel_mm), 1, 2)
+    known = structured & (scores > doubt * LEAST_SCORE) & stands_out & ~undecided
 
     def nearby(values: np.ndarray) -> np.ndarray:
         return smooth(values.reshape(cells.shape), 0.8).ravel()

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 from regviewer.images.grid import Grid
-from regviewer.quality.deformation import measure_deformation
+from regviewer.quality.deformation import measure_deformation, without_rigid_part
 from regviewer.transforms.base import Transform
 from regviewer.transforms.displacement import Field
 from regviewer.transforms.linear import Linear, rotation
@@ -55,3 +55,9 @@ def test_turning_a_plane_over_is_a_mirror():
     plane = Grid.axial((1, 20, 20))
     assert measure_deformation(Linear.about(plane.centre, rotation([np.pi, 0, 0])), plane, 1000).mirrored
     assert not measure_deformation(Linear.about(plane.centre, rotation([0, 0, np.pi])), plane, 1000).mirrored
+
+
+def test_nothing_is_left_of_a_rigid_motion_without_its_rigid_part():
+    for grid in GRID, Grid.axial((1, 20, 30)):
+        rest = without_rigid_part(Linear.about([5, 6, 7], rotation([0.4, -2, 1]), [30, 0, -9]), grid)
+        assert np.allclose(rest.map(grid.corners), grid.corners)

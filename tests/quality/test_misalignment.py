@@ -83,3 +83,14 @@ def test_both_can_be_stopped():
         map_misalignment(*textured(), IDENTITY, cancel=cancel)
     with pytest.raises(Cancelled):
         fix_here(*textured(), IDENTITY, CENTRE, cancel=cancel)
+
+
+def test_images_that_share_only_faint_coarse_structure_are_judged_in_wider_neighbourhoods():
+    rng = np.random.default_rng(1)
+    fixed, moving = (
+        each.with_voxels(
+            gaussian_filter(textured()[0].voxels, 1) + 0.55 * rng.standard_normal(each.grid.shape, "f")
+        )
+        for each in textured()
+    )
+    assert map_misalignment(fixed, moving, Linear.shift([0, 6, 0])).at(CENTRE) == pytest.approx(6, abs=1.5)

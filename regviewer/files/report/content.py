@@ -46,5 +46,10 @@ class Report:
             words |= {info.path.name.partition(".")[0]} if info.path else set()
         # A lone letter or digit names nobody, but one Chinese character can.
         telling = sorted((word for word in words if len(word.encode()) > 1), key=len, reverse=True)
-        either = "|".join(map(re.escape, telling))
-        return re.compile(rf"(?<![a-z])(?:{either})(?![a-z])", re.IGNORECASE) if telling else None
+        return re.compile("|".join(map(_whole, telling)), re.IGNORECASE) if telling else None
+
+
+def _whole(word: str) -> str:
+    """Matches "Doe" in "doe2" but not in "does", and "12" in "id12" but not in "120"."""
+    before, after = ("[0-9]" if end.isdigit() else "[a-z]" for end in (word[0], word[-1]))
+    return f"(?<!{before}){re.escape(word)}(?!{after})"

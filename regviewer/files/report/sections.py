@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +15,7 @@ from regviewer.files.report.drawings import Slices, convergence, error_legend
 from regviewer.files.report.page import Page, shortened
 from regviewer.files.results import software_versions
 from regviewer.images.image import Image
-from regviewer.quality.misalignment import Misalignment
+from regviewer.quality.misalignment import FEW_JUDGED, Misalignment
 from regviewer.quality.numbers import FLATTERED, Numbers, conclusion
 from regviewer.quality.pictures import Painter, cuts_through, whole_body_cuts
 from regviewer.quality.wording import figure, millimetres
@@ -47,11 +48,10 @@ class Sections:
             yield text("The automatic check gave no warning.")
         failed = any(row.within is False for row in rows)
         yield text("⚠ " * failed + conclusion(rows), "doubt" if failed else "body")
-        if self.misalignment and self.misalignment.spots:
-            worst = max(spot.error_mm for spot in self.misalignment.spots[:SPOTS])
-            yield text(
-                f"At the worst spots shown below, the error is estimated at up to {millimetres(worst)}."
-            )
+        if found := self.misalignment:
+            errors = [spot.error_mm for spot in found.spots[:SPOTS]]
+            worst = f" At the worst spots it is up to {millimetres(max(errors))}." if errors else ""
+            yield text(found.coverage + worst, "body" if found.judged_share > FEW_JUDGED else "doubt")
 
     def images(self) -> Parts:
         facts = [self._facts(image) for image in self._images]
@@ -66,7 +66,9 @@ class Sections:
         voxel = " × ".join(f"{image.grid.spacing_mm[axis]:.3g}" for axis in axes)
         plain = {"Modality": info.modality, "Voxels": f"{sizes}, of {voxel} mm"}
         if self.report.anonymous:
-            return {"Patient": WITHHELD, **plain}
+            # A note that quotes something or names a file could name the patient.
+            notes = (note for note in info.notes if not re.search(r"""[/\\'"“]|\.[^\W\d]""", note))
+            return {"Patient": WITHHELD, **plain, "Notes": self.report.shown(" ".join(notes))}
         return {
             "Patient": info.patient_name,
             "Patient ID": info.patient_id,
@@ -130,10 +132,8 @@ class Sections:
                 "The error is unknown everywhere: the images have nothing to compare.", "doubt"
             )
             return
-        judged = (
-            f"The error could be estimated in {found.judged_share:.0%} of the places that show structure."
-        )
-        yield self.page.text(judged + " No spot stands out." * (not found.spots))
+        if not found.spots:
+            yield self.page.text("No spot stands out.")
         for number, spot in enumerate(found.spots[:SPOTS], 1):
             cuts = cuts_through(
                 case.fixed, spot.point, max(14 * found.scale_mm, 4 * spot.error_mm), PIXELS // 2

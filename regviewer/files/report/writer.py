@@ -76,7 +76,11 @@ def _story(page: Page, sections: Sections, cancel: CancelToken | None) -> list[A
 
 def _document(page: Page, report: Report, file: Any) -> BaseDocTemplate:
     info = report.case.fixed.info
-    patient = "" if report.anonymous else " · ".join(filter(None, (info.patient_name, info.patient_id)))
+    patient = (
+        ""
+        if report.anonymous
+        else " · ".join(filter(None, dict.fromkeys((info.patient_name, info.patient_id))))
+    )
 
     def footer(canvas: Any, document: Any) -> None:
         line = page.text(f"Page {document.page}" + f" · {shortened(patient, 70)}" * bool(patient), "note")

@@ -79,8 +79,7 @@ class ErrorsPage(FindingsPage):
         else:
             say(self.warnings, "✓ Nothing is doubtful overall. Local errors may remain.", "good")
         if found := self._errors.value:
-            judged = f"The error is known for {found.judged_share:.0%} of the places that show structure."
-            say(self.judged, judged + " No spot stands out." * (not found.spots))
+            say(self.judged, found.coverage + " No spot stands out." * (not found.spots))
         else:
             say(self.judged, self.why_missing(self._errors))
         if found is not self._listed:
