@@ -40,7 +40,7 @@ class Experiment(Distortion):
     @classmethod
     def suited_to(cls, grid: Grid) -> Experiment:
         """With lengths that suit the image: motion of a twentieth of it, and success within a voxel."""
-        motion_mm, voxel_mm = (float(f"{each:.2g}") for each in (grid.size_mm / 20, grid.finest_mm))
+        motion_mm, voxel_mm = float(f"{grid.size_mm / 20:.1g}"), float(f"{grid.finest_mm:.2g}")
         return cls(shift_mm=motion_mm, warp_mm=motion_mm, success_mm=voxel_mm)
 
 
@@ -73,7 +73,7 @@ class Summary:
     @property
     def cells(self) -> list[str]:
         """As shown under `HEADINGS`."""
-        lengths = (figure(each, "_mm") for each in (self.mean_mm, self.deviation_mm, self.worst_mm))
+        lengths = (figure(each) for each in (self.mean_mm, self.deviation_mm, self.worst_mm))
         rest = (figure(each) for each in (self.median_seconds, self.t, self.p))
         return [self.method, *lengths, f"{self.success_rate:.0%}", *rest]
 

@@ -30,7 +30,7 @@ def load_preset(preset: str | os.PathLike[str]) -> Plan:
         raise RegViewerError(
             f"unknown preset {str(preset)!r}; give a TOML file or one of {', '.join(preset_names())}"
         )
-    text = read_text(path)
+    text = read_text(path).replace("\xa0", " ")  # as pasted from a web page
     try:
         return plan_from_table(tomllib.loads(text))
     except RegViewerError as error:

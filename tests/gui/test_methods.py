@@ -57,7 +57,7 @@ def opened(user, title):
 def test_an_edited_plan_runs_with_its_settings_and_plots_the_spread(user, editor):
     pick(user, editor.pickers["measure"].menu, "jensen-tsallis")
     pick(user, editor.pickers["optimizer"].menu, "bf-qpso")
-    user.press("Space", editor.pickers["measure"].toggle)
+    user.qtbot.mouseClick(editor.pickers["measure"].toggle, Qt.MouseButton.LeftButton)
     assert editor.pickers["measure"].form.isVisible()
     type_into(user, editor.pickers["measure"].form.fields["alpha"], "1,5")
     user.push("Run the plan")
@@ -98,14 +98,14 @@ def test_a_model_with_its_own_solver_takes_no_optimizer(user, editor):
 
 
 def test_stages_are_added_edited_apart_and_removed(user, editor):
-    user.push("Add")
+    user.push("Add a stage")
     pick(user, editor.pickers["measure"].menu, "cc")
     pick(user, editor.stages, "1 of 2: rigid")
     assert editor.pickers["measure"].menu.currentText() == "automatic"
-    user.push("Remove")
+    user.push("Remove it")
     assert [(stage.model.name, stage.measure.name) for stage in editor.plan.stages] == [("bspline", "cc")]
-    user.push("Remove")
-    user.push("Add")
+    user.push("Remove it")
+    user.push("Add a stage")
     assert editor.plan.stages == load_preset("rigid").stages
 
 
@@ -164,7 +164,7 @@ def test_a_validation_fills_its_table_saves_and_leaves_the_session_alone(user, t
     user.settle()
     assert [dialog.table.item(row, 0).text() for row in range(2)] == ["mi", "nmi"]
     errors = [trial.error_mm for trial in dialog.results if trial.method == "nmi"]
-    assert float(dialog.table.item(1, 1).text()) == pytest.approx(np.mean(errors), abs=1e-3)
+    assert float(dialog.table.item(1, 1).text()) == pytest.approx(np.mean(errors), rel=0.01)
     assert dialog.table.item(1, 4).text() == "100%"
     user.files.append(tmp_path / "out")
     user.push("Save…")

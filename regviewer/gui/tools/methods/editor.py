@@ -6,12 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from PyQt6.QtCore import Qt, pyqtSignal
+from PyQt6.QtCore import QSize, Qt, pyqtSignal
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QToolButton, QWidget
 
 from regviewer.errors import RegViewerError
 from regviewer.files.presets import save_preset
+from regviewer.gui import theme
 from regviewer.gui.tools.methods.forms import Holder, SettingsForm
 from regviewer.gui.widgets import button, choice, column, heading, label, push_button, row
 from regviewer.gui.workspace import Workspace
@@ -41,8 +42,15 @@ def _fold(form: SettingsForm, what: str, text: str = "Settings") -> QToolButton:
     toggle.setToolTip(f"Show or hide the settings of {what}.")
     toggle.setCheckable(True)
     toggle.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-    toggle.toggled.connect(form.setVisible)
-    form.hide()
+    toggle.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+    toggle.setIconSize(QSize(12, 12))
+
+    def unfold(shown: bool) -> None:
+        toggle.setIcon(theme.icon("chevron-up" if shown else "chevron-down"))
+        form.setVisible(shown)
+
+    toggle.toggled.connect(unfold)
+    unfold(False)
     form.setContentsMargins(12, 2, 0, 6)
     return toggle
 
@@ -101,8 +109,8 @@ class PlanEditor(Holder):
         self.pickers = {role: MethodPicker(role) for role in ROLES}
         self.plan_form, self.stage_form = SettingsForm(), SettingsForm()
         self._description, self._complaint = label(style="muted"), label(style="error")
-        add = push_button("Add", "Add a stage after this one.", self._add_stage)
-        remove = push_button("Remove", "Remove this stage.", self._remove_stage)
+        add = push_button("Add a stage", "Add a stage after this one.", self._add_stage)
+        remove = push_button("Remove it", "Remove this stage.", self._remove_stage)
         levels = _fold(self.stage_form, "this stage", "Levels and interpolation")
         self._stage_part = column(*self.pickers.values(), row(levels, None), self.stage_form)
         self.hold(
@@ -111,7 +119,8 @@ class PlanEditor(Holder):
                 _named("Preset", self.presets, _fold(self.plan_form, "the whole plan")),
                 self._description,
                 self.plan_form,
-                _named("Stage", self.stages, add, remove),
+                _named("Stage", self.stages),
+                _named("", add, remove),
                 self._stage_part,
                 self._complaint,
                 button(run, primary=True),
