@@ -46,8 +46,8 @@ class _Levels:
 
     def __init__(self, image: Image) -> None:
         self._read, values = Interpolator(image, fill=np.nan), image.typical_values(20_000)
-        self._low, high = np.percentile(values, [0.5, 99.7]) if values.size else (0, 1)
-        self._scale = BINS / ((high - self._low) or 1)
+        ends = np.percentile(values, [0.5, 99.7]) if values.size else np.zeros(2)
+        self._low, self._scale = ends[0], BINS / (ends[1] - ends[0] or 1)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         values = self._read(points)

@@ -121,7 +121,7 @@ def find_surface(image: Image, rule: SurfaceRule | None, mask: Image | None, rol
     if mask is not None:
         seen = seen & _near_mask(mask, grid)
     inside, outside = (depth > 0) & seen, (depth <= 0) & seen & ~solid.enclosed
-    crossings = [np.empty((0, 3))]
+    crossings: list[np.ndarray] = []
     for axis, step in enumerate(np.eye(3, dtype=int)):
         low, high = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
         cells = np.argwhere((inside[low] & outside[high]) | (outside[low] & inside[high]))

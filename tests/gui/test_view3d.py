@@ -10,6 +10,7 @@ from regviewer.gui.tools.view3d import renderer
 from regviewer.images.grid import Grid
 from regviewer.images.image import Image
 from regviewer.registration.landmarks import LandmarkPair
+from regviewer.session.state import ROLES
 from regviewer.transforms.linear import Linear
 from regviewer.transforms.thin_plate import ThinPlate
 
@@ -58,6 +59,14 @@ def test_the_bodies_are_where_the_transform_puts_them(user, workspace):
     for _ in range(6):
         user.press("Left", pane.canvas)  # to the view from the patient's left, with the nose to the left
     np.testing.assert_allclose(seen(user, pane), [[-20, 30], [30, 0]], atol=2)
+    labels = {
+        f"{role}_labels": each.with_voxels(each.voxels > 50)
+        for role, each in zip(ROLES, workspace.session.pair, strict=True)
+    }
+    workspace.edit(replace(workspace.session, **labels), "Labels")
+    for _ in "at the window level", "of the labels":
+        user.press("Down", pane.look)
+        np.testing.assert_allclose(seen(user, pane), [[-20, 30], [30, 0]], atol=2)
     user.press("End", pane.look)
     np.testing.assert_allclose(seen(user, pane), [[-20, 30], [30, 0]], atol=3)
     user.press("Home", pane.canvas)

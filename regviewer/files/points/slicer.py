@@ -59,7 +59,8 @@ def write_fcsv(path: Path, points: np.ndarray, names: Sequence[str]) -> None:
 
 
 def read_markups(path: Path) -> Listing:
-    names, points = [], []
+    names: list[str] = []
+    points: list[np.ndarray] = []
     try:
         markups = json.loads(read_text(path))["markups"]
         for markup in [each for each in markups if each.get("type") == "Fiducial"] or markups:

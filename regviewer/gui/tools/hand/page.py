@@ -163,7 +163,7 @@ class _Row:
         self._range = ((-150, 150), (-180, 180), (50, 150))[kind]  # of the slider, in steps
         self.slider = widgets.slider(0, 1, tip)
         self.slider.setPageStep(TICKS)
-        self.field = widgets.number(*LIMITS[kind], tip, UNITS[kind])
+        self.field = widgets.number(LIMITS[kind][0], LIMITS[kind][1], tip, UNITS[kind])
         self.field.setWrapping(kind == TURN)
         self.parts: list[QWidget] = [self.kind, self.letter, self.slider, self.field]
         self.set_step(1.0)

@@ -114,7 +114,7 @@ class Editor(QObject):
             self.selected,
             self.missing or "moving",
         )
-        start = self.proposal() if self.missing else pair and pair.moving
+        start = self.proposal() if self.missing or not pair else np.array(pair.moving)
         if row is None or start is None:
             return
         side = session if role == "moving" else session.swapped()

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QSignalBlocker
 from PyQt6.QtGui import QAction
-from PyQt6.QtWidgets import QMenu, QPushButton, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QMenu, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
 from regviewer.gui import widgets
 from regviewer.gui.tools.landmarks.editor import Editor
@@ -51,7 +52,8 @@ class LandmarksPage(QWidget):
         )
         self.smoothing.setSingleStep(0.01)
         self.smoothing.setPrefix("smooth ")
-        self.smoothing.setMinimumWidth(112)
+        self.smoothing.setFixedWidth(118)
+        self.smoothing.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         self.kind.activated.connect(self._choose_fit)
         self.smoothing.valueChanged.connect(self._choose_fit)
         for control in self.table, self.kind, self.smoothing:
@@ -101,7 +103,7 @@ class LandmarksPage(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         buttons = widgets.button(accept, "Accept"), widgets.button(snap), widgets.button(delete, "Delete")
         fit = widgets.label("Fit", "muted", wrap=False), self.kind, self.smoothing, widgets.button(refit)
-        self.kind.setSizePolicy(self.sizePolicy().Policy.Expanding, self.sizePolicy().Policy.Fixed)
+        self.kind.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         ticks = widgets.row(widgets.tick_box(checks), widgets.tick_box(self._guide, "Guide Register"))
         controls = widgets.row(*buttons, files), self.table, widgets.row(*fit), ticks
         for part in self.prompt, *controls, self.figures, self.caution:
@@ -181,7 +183,9 @@ class LandmarksPage(QWidget):
         self.prompt.setText(self._next_step())
         cautions = list(editor.judgement.cautions) if editor.judgement else []
         if editor.judgement and editor.judgement.outliers.any():
-            cautions.insert(0, "A pair marked ⚠ disagrees with the others. Check its points.")
+            steering = (pair.name[:20] for pair in editor.pairs if pair.steers)
+            names = ", ".join(compress(steering, editor.judgement.outliers))
+            cautions.insert(0, f"⚠ At odds with the other pairs: {names}. Check the points.")
         if editor.snap_failure and editor.selected:
             cautions.insert(0, editor.snap_failure)
         self.caution.setText("\n".join(cautions))

@@ -24,7 +24,8 @@ COLUMNS = {
     "Check": "A ticked pair only measures the alignment, and never steers it.",
 }
 ROOT = QModelIndex()
-Item, Flag = Qt.ItemDataRole, Qt.ItemFlag
+Item = Qt.ItemDataRole
+Flag = Qt.ItemFlag
 
 
 def millimetres(value: float) -> str:

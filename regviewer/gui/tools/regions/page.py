@@ -86,9 +86,7 @@ class _Side(QWidget):
         layout.addWidget(widgets.row(self.state, None, widgets.button(remove, "Remove")))
         layout.addWidget(choices)
         self.picker.picked.connect(self._use_structure)
-        self.margin.valueChanged.connect(
-            lambda: self._made and self._made is self._shown and self._use_structure()
-        )
+        self.margin.valueChanged.connect(self._use_margin)
         workspace.pair_changed.connect(self._start)
         workspace.session_changed.connect(self._follow)
         self._follow()
@@ -98,6 +96,10 @@ class _Side(QWidget):
         if image := self._workspace.session.image(self._role):
             self.margin.setMaximum(image.grid.size_mm / 4)
             self.margin.setValue(float(f"{MARGIN * image.grid.size_mm:.1g}"))
+
+    def _use_margin(self) -> None:
+        if self._made and self._made is self._shown:
+            self._use_structure()
 
     def _use_structure(self) -> None:
         workspace, role = self._workspace, self._role
@@ -128,7 +130,7 @@ class _Side(QWidget):
             self.state.setText("Only a structure counts." if mask else "The whole image counts.")
         if mask is not self._shown:
             self._shown = mask
-            outline = mask and ContourLayer(mask, role, f"{role.capitalize()} region", theme.GOOD)
+            outline = ContourLayer(mask, role, f"{role.capitalize()} region", theme.GOOD) if mask else None
             self._workspace.set_layer(f"{role} region", outline)
             if mask is not self._made:
                 self.picker.names.setCurrentIndex(-1)

@@ -104,7 +104,7 @@ class Pane(QWidget):
         renderer = self._renderer = self._renderer or Renderer()
 
         def work(task: Task) -> np.ndarray:
-            frame = Frame(size, camera, stage.bodies(subject), COLOURS, planes, stage.points(subject))  # type: ignore[arg-type]
+            frame = Frame(size, camera, stage.bodies(subject), COLOURS, planes, stage.points(subject))
             return renderer.draw(frame, task)
 
         def done(pixels: np.ndarray) -> None:

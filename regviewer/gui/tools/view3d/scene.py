@@ -82,7 +82,9 @@ class Scene:
         else:
             prop = _surface(body.voxels, frame.colours[name])
         matrix = vtkMatrix4x4()
-        matrix.DeepCopy(body.world_from_voxel[:, [2, 1, 0, 3]].ravel())  # VTK counts the fastest axis first
+        matrix.DeepCopy(
+            body.world_from_voxel[:, [2, 1, 0, 3]].ravel().tolist()
+        )  # VTK counts the fastest axis first
         prop.SetUserMatrix(matrix)
         if name != "volume":
             # Under a mirroring matrix the triangles face inwards, and would be lit from behind.
