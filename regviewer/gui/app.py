@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ from PyQt6.QtWidgets import QApplication
 from regviewer.gui.faults import fault_hook
 from regviewer.gui.warming import warm_up
 from regviewer.gui.window import MainWindow
+
+COLLECT_MS = 500
 
 
 def launch(paths: Sequence[Path] = (), preset: str | None = None, home: Path | None = None) -> MainWindow:
@@ -37,6 +40,13 @@ def launch(paths: Sequence[Path] = (), preset: str | None = None, home: Path | N
     return window
 
 
+def _collect_garbage() -> None:
+    """What Python does by itself, but on the GUI thread: a Qt item that is freed on another can crash it."""
+    due = [age for age in range(3) if gc.get_count()[age] > gc.get_threshold()[age]]
+    if due:
+        gc.collect(due[-1])
+
+
 def main(paths: Sequence[Path] = (), preset: str | None = None) -> int:
     """Run the window until it is closed, and return the exit status."""
     application = QApplication.instance() or QApplication(sys.argv[:1])
@@ -47,4 +57,8 @@ def main(paths: Sequence[Path] = (), preset: str | None = None) -> int:
     signal.signal(
         signal.SIGINT, signal.SIG_DFL
     )  # Qt's loop would swallow Ctrl+C; the autosave keeps the work
+    gc.disable()
+    collector = QTimer()
+    collector.timeout.connect(_collect_garbage)
+    collector.start(COLLECT_MS)
     return application.exec()

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction, QActionGroup
-from PyQt6.QtWidgets import QAbstractButton, QApplication
+from PyQt6.QtWidgets import QApplication
 
 from regviewer.errors import RegViewerError
 from regviewer.gui.display import CT_WINDOWS, Look
@@ -113,14 +112,7 @@ def add_overlays(workspace: Workspace) -> None:
             workspace.set_display(mode=mode, side_by_side=False)
 
     def flip() -> None:
-        window, focus = workspace.window, QApplication.focusWidget()
-        tabbed = (
-            window.testAttribute(Qt.WidgetAttribute.WA_KeyboardFocusChange) and not window.area.underMouse()
-        )
-        if tabbed and isinstance(focus, QAbstractButton):  # Space must still press a button reached by Tab
-            focus.click()
-        else:
-            choose("moving" if workspace.display.mode == "fixed" else "fixed", True)
+        choose("moving" if workspace.display.mode == "fixed" else "fixed", True)
 
     group, modes = QActionGroup(workspace), {}
     for mode, (name, key, tip) in OVERLAYS.items():
@@ -225,7 +217,7 @@ def add_navigation(workspace: Workspace) -> None:
     add = partial(workspace.add_action, needs=needs_image)
     add(
         "View/Window",
-        "Automatic",
+        "Automatic window",
         partial(window, None),
         tip="Choose each window from its image.",
         shortcut="R",

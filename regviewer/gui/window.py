@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import pkgutil
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 
 import platformdirs
-from PyQt6.QtCore import QSettings
-from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PyQt6.QtCore import QEvent, QSettings, Qt, QTimer
+from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent
 from PyQt6.QtWidgets import QApplication, QMainWindow, QStackedWidget
 
 from regviewer.gui import menus, theme, tools
@@ -22,12 +22,14 @@ from regviewer.gui.panels.notices import Notices
 from regviewer.gui.panels.sidebar import Sidebar
 from regviewer.gui.panels.status import Status
 from regviewer.gui.panels.steps import Steps
-from regviewer.gui.panels.welcome import welcome
+from regviewer.gui.panels.welcome import opening_page, welcome
 from regviewer.gui.views.area import Area
+from regviewer.gui.views.navigation import SPACE_TAKERS
 from regviewer.gui.widgets import Line, column, row
 from regviewer.gui.workspace import Workspace
 
 SIZE, SMALLEST = (1366, 768), (940, 560)
+SPACE_AS_SHORTCUT = QEvent.Type.ShortcutOverride, Qt.Key.Key_Space
 HINT = "Click: crosshair  ·  Wheel: slices  ·  Ctrl+wheel: zoom  ·  Middle-drag: pan  ·  Right-drag: window and level"
 
 
@@ -55,6 +57,7 @@ class MainWindow(QMainWindow):
             add(workspace)
             self.commands.separate(toolbar=add is menus.add_editing)
         self.sidebar = Sidebar(workspace)
+        workspace.add_page("Images", "Open", opening_page(self.commands), order=1)
         workspace.add_page("Images", "Display", looks_page(workspace), order=10)
         self._middle.addWidget(self.area)
         middle = column(self._middle, self.hint, self.notices, spacing=0, stretched=self._middle)
@@ -81,17 +84,20 @@ class MainWindow(QMainWindow):
         self.commands.refresh()
 
     def _install_tools(self) -> None:
-        found: list[ModuleType] = []
+        found = []
         for package in pkgutil.iter_modules(tools.__path__, f"{tools.__name__}."):
-            self._attempt(package.name, lambda name=package.name: found.append(import_module(name)))  # type: ignore[misc]
+            with self._surviving(package.name):
+                found.append(import_module(package.name))
         for module in sorted(found, key=lambda module: getattr(module, "ORDER", 50)):
-            self._attempt(module.__name__, lambda tool=module: tool.install(self.workspace))  # type: ignore[misc]
+            with self._surviving(module.__name__):
+                module.install(self.workspace)
             self.commands.separate(toolbar=False)
 
-    def _attempt(self, name: str, work: Callable[[], object]) -> None:
+    @contextmanager
+    def _surviving(self, name: str) -> Iterator[None]:
         """A tool that cannot start, as for want of a library, leaves the rest of the window usable."""
         try:
-            work()
+            yield
         except Exception as error:
             traceback.print_exception(error)
             log_fault(error)
@@ -121,9 +127,16 @@ class MainWindow(QMainWindow):
             settings.value("window/steps_hidden") in (True, "true")
         )
 
+    def event(self, event: QEvent | None) -> bool:
+        """Space flips the images, unless a button or a list has the keyboard and needs it."""
+        if isinstance(event, QKeyEvent) and (event.type(), event.key()) == SPACE_AS_SHORTCUT:
+            event.setAccepted(isinstance(self.focusWidget(), SPACE_TAKERS))
+            return True
+        return super().event(event)
+
     def closeEvent(self, event: QCloseEvent | None) -> None:
         workspace = self.workspace
-        if event and not workspace.may_discard():
+        if event and not (workspace.may_discard() and self._may_interrupt()):
             return event.ignore()
         workspace.settings.setValue("window/geometry", self.saveGeometry())
         workspace.settings.setValue("window/steps_hidden", self.steps.isHidden())
@@ -132,18 +145,27 @@ class MainWindow(QMainWindow):
         workspace.tasks.close()
         workspace.closing.emit()
 
+    def _may_interrupt(self) -> bool:
+        """An export or a batch would be left unfinished."""
+        tasks = [
+            task for task in self.workspace.tasks.shown if not task.bound and not task.key.startswith("open")
+        ]
+        question = f"Still running: {', '.join(task.label for task in tasks)}."
+        return not tasks or self.workspace.dialogs.ask(question, ["Stop and close", "Cancel"]) != "Cancel"
+
     def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
         if event and _dropped(event):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent | None) -> None:
         if event and (paths := _dropped(event)):
+            under = self.childAt(event.position().toPoint())
             on = [
-                role
-                for role, card in self.sidebar.cards.items()
-                if card.rect().contains(card.mapFrom(self, event.position().toPoint()))
+                role for role, card in self.sidebar.cards.items() if card is under or card.isAncestorOf(under)
             ]
-            self.workspace.open(paths, on[0] if on else None)
+            role = on[0] if on else None
+            # Later, since the program that the files came from stays blocked while we ask a question.
+            QTimer.singleShot(0, lambda: self.workspace.open(paths, role))
 
 
 def _dropped(event: QDropEvent) -> list[Path]:

@@ -25,8 +25,7 @@ See also `session/state.py` (the session), `views/layers.py` (layers, legends an
 `views/view.py` (what they may ask of a view), `tasks.py`, `dialogs.py`, `widgets.py` (labels, buttons and
 layouts in the window's style), `theme.py` (colours, icons) and `tests/gui/conftest.py`.
 
-Keys that the window takes: 1-9, 0, Space, B, F, G, H, L, R, S, X, +, -, arrows, PgUp, PgDn, Esc, F1, F5,
-F9, Ctrl+1-4, and Ctrl with C, N, O, P, Q, R, S, W, Y, Z, /, Shift+C, Shift+O, Shift+S, Shift+Z.
+Help > Shortcuts lists the keys that are taken, and a test fails if one has two meanings.
 """
 
 from __future__ import annotations

@@ -36,7 +36,8 @@ class User:
 
     def _answer(self, question, choices):
         self.questions.append(question)
-        answer = self.answers.pop(0) if self.answers else "Discard" if "Discard" in choices else choices[-1]
+        usual = next((each for each in ("Discard", "Stop and close") if each in choices), choices[-1])
+        answer = self.answers.pop(0) if self.answers else usual
         assert answer in choices
         return answer
 
@@ -130,6 +131,7 @@ def new_user(qtbot, tmp_path, monkeypatch):
     yield make
     for each in users:
         each.window.discard_guards.clear()
+        each.workspace.tasks.close()
         each.window.close()
         assert not each.workspace.tasks.running
         each.window.deleteLater()

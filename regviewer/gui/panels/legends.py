@@ -40,9 +40,9 @@ class LegendStrip(QWidget):
 
         yield from text(legend.title, theme.TEXT)
         if legend.colours:
-            yield from text(_number(legend.low))
+            yield from text(_number(legend.low, legend))
             yield BAR, "", colour_stops(legend.colours)
-            yield from text(f"{_number(legend.high)} {legend.units}".strip())
+            yield from text(f"{_number(legend.high, legend)} {legend.units}".strip())
         for colour, name in legend.swatches:
             yield SWATCH, "", (colour, colour)
             yield from text(name)
@@ -75,5 +75,7 @@ class LegendStrip(QWidget):
                 painter.drawRect(patch)
 
 
-def _number(value: float) -> str:
+def _number(value: float, legend: Legend) -> str:
+    if abs(value) < abs(legend.high - legend.low) / 1000:
+        return "0"
     return (f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}").replace("-", "−")

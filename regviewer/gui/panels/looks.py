@@ -35,12 +35,10 @@ def looks_page(workspace: Workspace) -> QWidget:
     follow()
     overlay = column(heading("Overlay"), form(("Blend", opacity), ("Tile size", tile)))
     workspace.require(overlay, lambda session: None if session.has_pair else "Open both images first.")
-    find = workspace.window.commands.find
     return column(
-        row(*(button(find(f"Open the {role} image"), f"Open {role}…") for role in ROLES)),
         *(_look_controls(workspace, role) for role in ROLES),
         overlay,
-        button(find("Go to Align"), "Next: align the images", primary=True),
+        button(workspace.window.commands.find("Go to Align"), "Next: align the images", primary=True),
         spacing=14,
     )
 

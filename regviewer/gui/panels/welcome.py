@@ -8,6 +8,7 @@ from PyQt6.QtWidgets import QLabel, QWidget
 from regviewer.gui import theme
 from regviewer.gui.actions import Commands
 from regviewer.gui.widgets import button, column, label, row
+from regviewer.session.state import ROLES
 
 OFFERS = {"Open a folder": "Open a DICOM folder…", "Open": "Open files…"}
 
@@ -33,3 +34,10 @@ def welcome(commands: Commands) -> QWidget:
     page = column(None, *lines, row(None, *buttons, None, spacing=10), None, margin=24, spacing=16)
     page.setObjectName("welcome")
     return page
+
+
+def opening_page(commands: Commands) -> QWidget:
+    """The same advice for the Images step, where one image of the two can be replaced."""
+    advice = "The fixed image stays where it is: for planning, that is the CT. The moving image is brought onto it."
+    buttons = (button(commands.find(f"Open the {role} image"), f"Open {role}…") for role in ROLES)
+    return column(label(advice, "muted"), row(*buttons), spacing=10)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from PyQt6.QtCore import QEvent, QObject, QPointF, Qt, pyqtSignal
 from PyQt6.QtGui import QKeyEvent, QMouseEvent, QWheelEvent
+from PyQt6.QtWidgets import QAbstractButton, QAbstractItemView, QComboBox
 
 from regviewer.gui.views.layers import MouseTool, Pointer
 from regviewer.gui.views.view import View
@@ -19,6 +20,7 @@ WINDOW_PIXELS = 250  # a drag this long moves the level by one width
 FAST = 5  # steps at a time with Shift
 ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
 PAGES = {Qt.Key.Key_PageUp: 1, Qt.Key.Key_PageDown: -1}
+SPACE_TAKERS = QAbstractButton, QAbstractItemView, QComboBox
 Button, Modifier = Qt.MouseButton, Qt.KeyboardModifier
 
 
@@ -42,7 +44,12 @@ class Navigation(QObject):
             if isinstance(event, QWheelEvent):
                 return self._scroll(event)
             return event.type() == QEvent.Type.KeyPress and self._key(event)
-        if event and event.type() == QEvent.Type.Leave:
+        if event and event.type() == QEvent.Type.Enter:
+            if isinstance(
+                self._workspace.window.focusWidget(), (*SPACE_TAKERS, View)
+            ):  # never from a text field
+                self._view.setFocus()
+        elif event and event.type() == QEvent.Type.Leave:
             self._view.pointer = None
             self._view.update()
         return False

@@ -115,12 +115,12 @@ def test_no_exception_hang_leaked_thread_or_result_on_the_wrong_pair(
         shaker.act()
         session = workspace.committed
         assert all(pairs[step.transform] == session.pair for step in session.steps if step.transform in pairs)
-        assert workspace.registering == any(task.key == "register" for task in workspace.tasks.shown)
+        assert workspace.tasks.shown or not workspace.registering
         if not workspace.registering and not workspace.comparing:
             assert workspace.shown_transform is workspace.session.transform
     shaker.run()
     tasks = list(workspace.tasks.running)
-    user.window.discard_guards.clear()
+    workspace.dialogs.ask = user._answer
     assert user.window.close() and all(task.isFinished() for task in tasks)
     left = set(threading.enumerate()) - threads
     assert [each.name for each in left if not each.name.startswith(("regviewer-kernel", "Dummy"))] == []

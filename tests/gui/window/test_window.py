@@ -5,12 +5,14 @@ from collections import Counter
 from dataclasses import replace
 
 from PyQt6.QtCore import QMimeData, QPointF, Qt, QUrl
-from PyQt6.QtGui import QDropEvent
+from PyQt6.QtGui import QDropEvent, QEnterEvent
 from PyQt6.QtWidgets import (
     QAbstractButton,
     QAbstractSpinBox,
+    QApplication,
     QComboBox,
     QLineEdit,
+    QListWidget,
     QScrollArea,
     QSlider,
     QTabBar,
@@ -133,3 +135,21 @@ def test_help_shows_every_page_of_the_manual_and_the_shortcuts(user):
     assert manual.page.toPlainText().startswith("Sessions")
     user.choose("Shortcuts")
     assert "Ctrl+Z" in user.window.findChild(Shortcuts).sheet.toPlainText()
+
+
+def test_space_presses_a_button_that_has_the_keyboard_and_flips_once_the_mouse_is_on_a_view(user, paired):
+    moving = paired.session.moving
+    next(each for each in user.window.findChildren(QAbstractButton) if each.text() == "Swap").setFocus()
+    user.press("Space")
+    assert paired.session.fixed is moving and paired.display.mode == "colour"
+    user.window.sidebar.findChild(QListWidget).setFocus()
+    QApplication.sendEvent(user.view("Coronal"), QEnterEvent(QPointF(), QPointF(), QPointF()))
+    user.press("Space")
+    assert paired.display.mode == "fixed"
+
+
+def test_closing_asks_before_it_cuts_an_export_short(user, workspace):
+    task = workspace.run_task("Exporting", lambda task: task._cancel.wait(), bound=False)
+    user.answers = ["Cancel", "Stop and close"]
+    assert not user.window.close() and not task.is_set()
+    assert user.window.close() and task.isFinished() and "Exporting" in user.questions[0]

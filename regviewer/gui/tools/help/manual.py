@@ -46,6 +46,7 @@ class Page(QTextBrowser):
             if isinstance(table, QTextTable):
                 style = table.format()
                 style.setCellPadding(4)
+                style.setTopMargin(10)
                 style.setBorderBrush(QColor(theme.LINE))
                 table.setFormat(style)
 

@@ -31,23 +31,24 @@ class Shortcuts(QDialog):
     def __init__(self, window: MainWindow) -> None:
         super().__init__(window)
         self.setWindowTitle("Shortcuts")
-        self.resize(1000, 600)
+        self.resize(1060, 680)
         groups = {"In a view": IN_A_VIEW} | {name: [] for name in MENUS}
         for menu, action in window.commands.actions:
             if keys := [key.toString(QKeySequence.SequenceFormat.NativeText) for key in action.shortcuts()]:
                 groups[menu.partition("/")[0]].append((keys[0], action.objectName()))
         columns = [("In a view", "File", "Edit"), ("View",), ("Align", "Check", "Tools", "Help")]
         cells = ("".join(_table(name, groups[name]) for name in names if groups[name]) for names in columns)
-        self.sheet = QTextBrowser()
-        self.sheet.setHtml(
-            f"<table cellpadding=10><tr>{''.join(f'<td>{each}</td>' for each in cells)}</tr></table>"
+        row = "".join(
+            f"<td width={width}%>{cell}</td>" for width, cell in zip((42, 28, 30), cells, strict=True)
         )
+        self.sheet = QTextBrowser()
+        self.sheet.setHtml(f"<table width=100% cellpadding=8><tr>{row}</tr></table>")
         QVBoxLayout(self).addWidget(self.sheet)
 
 
 def _table(title: str, rows: list[tuple[str, str]]) -> str:
     lines = (
-        f"<tr><td style='color: {theme.FIXED}'>{html.escape(key)}&nbsp;&nbsp;</td><td>{html.escape(text)}</td></tr>"
+        f"<tr><td width=42% style='color: {theme.FIXED}'>{html.escape(key)}</td><td>{html.escape(text)}</td></tr>"
         for key, text in rows
     )
-    return f"<h3>{title}</h3><table cellpadding=2>{''.join(lines)}</table>"
+    return f"<h3>{title}</h3><table width=100% cellpadding=1>{''.join(lines)}</table>"

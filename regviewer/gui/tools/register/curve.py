@@ -111,7 +111,9 @@ class CurvePane(QStackedWidget):
         key = place, level, is_spread
         if key not in self._lines:
             style = Qt.PenStyle.DotLine if is_spread else Qt.PenStyle.SolidLine
-            pen = pyqtgraph.mkPen(LEVEL_COLOURS[level % len(LEVEL_COLOURS)], style=style)
+            pen = pyqtgraph.mkPen(
+                LEVEL_COLOURS[level % len(LEVEL_COLOURS)], style=style, width=1.5 * self.devicePixelRatioF()
+            )
             self._lines[key] = pyqtgraph.PlotCurveItem(pen=pen, antialias=True)
             self._plots[place].addItem(self._lines[key])
         return self._lines[key]

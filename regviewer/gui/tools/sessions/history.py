@@ -49,7 +49,9 @@ class History(QWidget):
             layout.addWidget(widget)
         workspace.session_changed.connect(self._follow)
         workspace.run_requested.connect(lambda: self._before.setChecked(False))
+        workspace.pair_changed.connect(lambda: self.setVisible(workspace.session.has_pair))
         self._follow()
+        self.hide()
 
     def _needs_steps(self, session: Session) -> str | None:
         return self._workspace.needs_idle_pair(session) or (
