@@ -50,9 +50,7 @@ class Dots(Layer):
             (float(spacing), points[spacings_mm == spacing], theme.DISTINCT[number % len(theme.DISTINCT)])
             for number, spacing in enumerate(np.unique(spacings_mm)[::-1])
         ]
-        self.legend = Legend(
-            "Control points", swatches=[(ink, f"{mm:.3g}") for mm, _, ink in self.grids], units="mm"
-        )
+        self.legend = Legend("Control points", swatches=[(ink, f"{mm:.3g} mm") for mm, _, ink in self.grids])
 
     def paint(self, painter: QPainter, view: View) -> None:
         if view.space != "fixed":
