@@ -10,6 +10,7 @@ from regviewer.images.bands import smooth
 from regviewer.images.grid import Grid
 from regviewer.images.pyramid import coarser_grid, voxel_size_for
 from regviewer.measures import MEASURES
+from regviewer.measures.histogram import HistogramMeasure
 from regviewer.optimizers import OPTIMIZERS
 from regviewer.registration.affordable import affordable
 from regviewer.registration.level import Level
@@ -20,6 +21,7 @@ from regviewer.transforms.base import Transform
 
 SAME_MODALITY = 0.93  # the `contrast_agreement` above which local correlation can be trusted
 LINEAR_SAMPLES = 150_000  # on the last level
+NOISE_BLUR = 1.4  # interpolation smooths noise unevenly, which biases a histogram unless it is smooth already
 MULTIMODAL_VOXELS = 3e6  # at most, on a deformable level: these measures cost more, and see less detail
 LEVEL_WORK = 2.5e7  # voxels × iterations on a deformable level, within the range below
 ITERATIONS = 16, 50
@@ -79,6 +81,8 @@ def _coarsest_mm(stage: Stage, region: Grid) -> float:
 def _linear_steps(stage: Stage, region: Grid, detail_mm: float) -> list[Step]:
     assert stage.measure
     dense = stage.measure.needs_lattice or stage.measure.oriented
+    if isinstance(stage.measure, HistogramMeasure):
+        detail_mm *= NOISE_BLUR
     finest_mm = stage.finest_mm or max(detail_mm, voxel_size_for(region, 1e6 if dense else 3e6))
     most, steps = stage.samples or LINEAR_SAMPLES, []
     for size in level_sizes(_coarsest_mm(stage, region), finest_mm, 2, stage.levels):

@@ -81,9 +81,9 @@ def as_field(transform: Transform, grid: Grid, cancel: CancelToken | None = None
 
 def jacobian_determinant(transform: Transform, grid: Grid, cancel: CancelToken | None = None) -> np.ndarray:
     """How much volume each voxel of `grid` takes in the moving image; zero or less is a fold or a mirror."""
-    return over_grid(grid, lambda points: determinants(transform.jacobian(points)), cancel)
 
+    def determinant(points: np.ndarray) -> np.ndarray:
+        rows = transform.jacobian(points)
+        return np.einsum("ni,ni->n", rows[:, 0], np.cross(rows[:, 1], rows[:, 2])).astype(np.float32)
 
-def determinants(matrices: np.ndarray) -> np.ndarray:
-    """Of matrices (N, 3, 3), as float32; several times quicker than LAPACK's."""
-    return np.einsum("ni,ni->n", matrices[:, 0], np.cross(matrices[:, 1], matrices[:, 2])).astype(np.float32)
+    return over_grid(grid, determinant, cancel)

@@ -11,7 +11,7 @@ from regviewer.parallel import in_chunks, kernel
 
 # Without a floor under the local variance, the noise of a flat region would count as structure.
 # It is a share of the mean, and low, because in CT bone and air dwarf all that soft tissue shows.
-VARIANCE_FLOOR = 1e-3
+VARIANCE_FLOOR = 2e-4
 
 
 def neighbour_pairs(shape: tuple[int, ...]) -> np.ndarray:

@@ -37,6 +37,14 @@ class ControlGrid:
         return [Band(self._basis(axis, self._lattice_mm[axis])) for axis in range(3)]
 
     @cached_property
+    def _slope_bands(self) -> list[Band]:
+        step = 1e-4 * self.spacing_mm.min()
+        return [
+            Band((self._basis(axis, along + step) - self._basis(axis, along - step)) / (2 * step))
+            for axis, along in enumerate(self._lattice_mm)
+        ]
+
+    @cached_property
     def knots(self) -> np.ndarray:
         """The control points' positions. As coefficients, they give each lattice point its own position."""
         return lattice_points(self._axes_mm).reshape(3, *self.shape)
@@ -47,6 +55,13 @@ class ControlGrid:
     def on_lattice(self, coefficients: np.ndarray) -> np.ndarray:
         """The spline of each leading entry at the lattice's points, with shape (entries, N)."""
         return separable(coefficients, self._bands, 1).reshape(len(coefficients), -1)
+
+    def slopes_on_lattice(self, coefficients: np.ndarray) -> list[np.ndarray]:
+        """The spline's derivative along each axis, each with shape (3, N)."""
+        return [
+            separable(coefficients, [*self._bands[:axis], slope, *self._bands[axis + 1 :]], 1).reshape(3, -1)
+            for axis, slope in enumerate(self._slope_bands)
+        ]
 
     def gather(self, per_point: np.ndarray) -> np.ndarray:
         """The transpose of `on_lattice`."""

@@ -7,12 +7,8 @@ import numpy as np
 from regviewer.images.bands import smooth
 from regviewer.parallel import in_chunks, kernel
 from regviewer.registration.models.control_grid import ControlGrid
-from regviewer.transforms.displacement import BSpline
-from regviewer.transforms.resample import determinants
 
-LEAST_VOLUME = 0.03  # of a voxel; a margin, since a fold could hide between the points that are checked
-SUSPECT_VOLUME = 0.4  # in a cell squeezed below this, the spline itself is checked between the corners
-WITHIN_CELL = np.array([[0, 0, 0], [0.5, 0.5, 0.5], [0.5, 0, 0], [0, 0.5, 0], [0, 0, 0.5]])
+LEAST_VOLUME = 0.05  # of a voxel; a margin, since a fold could hide between the points that are checked
 MOST_ROUNDS = 40
 
 
@@ -28,13 +24,11 @@ def unfolded(
 ) -> np.ndarray:
     """Spline coefficients that fold nowhere on the lattice of that shape and spacing."""
     for done in range(MOST_ROUNDS):
+        # Cells show what happens between the points, and slopes what a cell's four corners miss.
         points = controls.on_lattice(coefficients + controls.knots).reshape(3, *shape)
-        volumes = least_volumes(points, spacing_mm)
-        folded, suspects = volumes < LEAST_VOLUME, np.flatnonzero(volumes < SUSPECT_VOLUME)
-        cells = np.column_stack(np.unravel_index(suspects, shape))
-        folded.flat[suspects] |= (
-            _least_within(controls.spline(coefficients), cells, shape, spacing_mm) < LEAST_VOLUME
-        )
+        volumes = least_volumes(points, spacing_mm).ravel()
+        in_chunks(_lower_to_determinants, len(volumes), *controls.slopes_on_lattice(coefficients), volumes)
+        folded = volumes < LEAST_VOLUME
         if not folded.any():
             break
         nearby = controls.gather(folded.reshape(1, -1))
@@ -43,13 +37,17 @@ def unfolded(
     return coefficients
 
 
-def _least_within(
-    spline: BSpline, cells: np.ndarray, shape: tuple[int, ...], spacing_mm: np.ndarray
-) -> np.ndarray:
-    """The least Jacobian determinant at a few points of each lattice cell."""
-    along_mm = (cells[:, None] + WITHIN_CELL - (np.array(shape) - 1) / 2) * spacing_mm
-    points = spline.grid.centre + along_mm.reshape(-1, 3) @ spline.grid.directions.T
-    return determinants(spline.jacobian(points)).reshape(-1, len(WITHIN_CELL)).min(axis=1)
+@kernel
+def _lower_to_determinants(
+    first: np.ndarray, second: np.ndarray, third: np.ndarray, volumes: np.ndarray, start: int, stop: int
+) -> None:
+    one = np.float32(1)
+    for n in range(np.uint64(start), np.uint64(stop)):
+        a, b, c = first[0, n] + one, second[0, n], third[0, n]
+        d, e, f = first[1, n], second[1, n] + one, third[1, n]
+        g, h, i = first[2, n], second[2, n], third[2, n] + one
+        determinant = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+        volumes[n] = determinant if determinant < volumes[n] else volumes[n]
 
 
 @kernel
