@@ -39,7 +39,9 @@ def measure_agreement(
     overlay = Overlay.of(pair, transform, lattice, cancel)
     matches = match_blocks(overlay, 8 if region.is_2d else 4, 2, cancel=cancel)
     # One small block finds some good match by chance; together with its neighbours it does not.
-    scores = smooth(matches.scores.reshape(*matches.cells.shape, -1), WINDOW).reshape(matches.scores.shape)
+    scores: np.ndarray = smooth(matches.scores.reshape(*matches.cells.shape, -1), WINDOW).reshape(
+        matches.scores.shape
+    )
     typical = scores.mean(axis=1)
     possible = matches.structure @ (scores.max(axis=1) - typical)
     if not possible > 1e-3:

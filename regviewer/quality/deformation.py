@@ -66,7 +66,7 @@ def most_squeezed(
 
 def without_rigid_part(transform: Transform, grid: Grid) -> Transform:
     """What is left once the turn and shift that fit it best over the grid are undone."""
-    points = grid.subgrid((5, 5, 5), (np.array(grid.shape) - 1) / 6, (np.array(grid.shape) - 1) / 6).points()
+    points = grid.with_spacing(grid.extent_mm / 5).points()
     moved = transform.map(points)
     left, _, right = np.linalg.svd((points - grid.centre).T @ (moved - moved.mean(axis=0)))
     turn = left @ np.diag([1, 1, np.linalg.det(left @ right)]) @ right

@@ -51,7 +51,7 @@ def measure_similarity(
         slab = grid.subgrid((last - first, *grid.shape[1:]), (first, 0, 0))
         ours = _measured(Image(fixed.voxels[first:last], slab, fixed.info)).voxels
         both = np.stack([ours, sample_grid(read, transform, slab, cancel)], dtype=np.float64)
-        known = np.isfinite(both).all(axis=0)
+        known = np.isfinite(both[0]) & np.isfinite(both[1])
         own = slice(start - first, start - first + thickness)
         values = both[:, own][:, known[own]]
         table += _counted(values, ranges, BINS)

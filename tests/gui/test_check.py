@@ -11,6 +11,7 @@ from regviewer.gui.tools.check.histogram import JointHistogram
 from regviewer.gui.tools.check.numbers_page import NumbersPage
 from regviewer.gui.tools.check.report_page import ReportPage
 from regviewer.images.grid import Grid
+from regviewer.images.image import Image
 from regviewer.images.phantom import head_phantom
 from regviewer.registration.landmarks import LandmarkPair
 from regviewer.session.state import Review
@@ -183,3 +184,18 @@ def test_the_saved_report_holds_the_review_and_can_leave_out_the_patient(user, s
     ).stdout.decode()
     assert all(words in text for words in ("Verdict: Accepted", "A. Reviewer", "Just typed", "1. By hand"))
     assert "PHANTOM" not in text
+
+
+def test_every_map_and_tab_follows_a_change_to_single_slices_and_a_swap(user, same, head):
+    for key in "E", "A":
+        user.press(key)
+    plane = Image(head.voxels[30:31], head.grid.subgrid((1, *head.grid.shape[1:]), (30, 0, 0)))
+    user.load(plane, replace(plane))
+    same.align(bump([4, 0, 0]), "Warp")
+    same.edit(same.session.swapped(), "Swap")
+    for key, title in ("J", "Errors"), ("Shift+D", "Numbers"), ("E", "Report"):
+        user.press(key, same.views[0])
+        same.show_page("Check", title)
+        user.settle()
+        assert {"check map", "check arrows"} <= set(same.layers) and not user.window.grab().isNull()
+    assert not user.errors

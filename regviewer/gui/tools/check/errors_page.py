@@ -22,7 +22,7 @@ class ErrorsPage(FindingsPage):
     def __init__(self, workspace: Workspace, findings: Findings, show_map: QAction) -> None:
         super().__init__(workspace, findings.assessment, findings.misalignment)
         self._assessment, self._errors = findings.assessment, findings.misalignment
-        self._listed: object = None
+        self._listed: Any = None
         self._fixing = False
         add = partial(workspace.add_action, "Check", needs=workspace.needs_idle_pair)
         following = add(
@@ -124,8 +124,8 @@ class ErrorsPage(FindingsPage):
         self._errors.request(go)
 
     def _go(self, place: int) -> None:
-        found = self._errors.value
-        if found and found is self._listed and self.spots.selectedItems():
+        if self._listed is not None and self._listed is self._errors.value and self.spots.selectedItems():
+            found = self._errors.value
             spot = found.spots[place]
             self._workspace.set_crosshair(spot.point)
             self._workspace.message(

@@ -27,7 +27,7 @@ class Maps(QObject):
         self._workspace, self._errors, self._greyed = workspace, findings.misalignment, False
         add = partial(workspace.add_action, "Check", needs=needs_pair)
         switch = partial(add, checkable=True)
-        self.misalignment = switch(
+        self.misalignment: QAction = switch(
             "Misalignment map",
             lambda on: self._switched(self.misalignment, on),
             tip="Colour each region by the error that is probably left there.",
@@ -35,7 +35,7 @@ class Maps(QObject):
             icon="misalignment",
             toolbar="Errors",
         )
-        self._jacobian = switch(
+        self._jacobian: QAction = switch(
             "Jacobian map",
             lambda on: self._switched(self._jacobian, on),
             tip="Where the transform squeezes, stretches or folds tissue.",
@@ -43,7 +43,7 @@ class Maps(QObject):
             icon="jacobian",
             toolbar="Jacobian",
         )
-        self._magnitude = switch(
+        self._magnitude: QAction = switch(
             "Displacement map",
             lambda on: self._switched(self._magnitude, on),
             tip="Colour each point by how far it lies from its partner in the moving image.",
