@@ -6,6 +6,7 @@ import gc
 import signal
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import QTimer
@@ -32,9 +33,8 @@ def launch(paths: Sequence[Path] = (), preset: str | None = None, home: Path | N
             workspace.load_images(paths[0], paths[1], then=lambda: workspace.register(preset))
         elif paths:
             workspace.open(paths)
-        workspace.run_task(
-            "Warming", warm_up, bound=False, quiet=True, key="warming", on_failed=lambda _: None
-        )
+        work = partial(warm_up, busy=lambda: workspace.tasks.shown)
+        workspace.run_task("Warming", work, bound=False, quiet=True, key="warming", on_failed=lambda _: None)
 
     QTimer.singleShot(0, begin)
     return window

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -25,23 +26,32 @@ def warm_image(image: Image) -> None:
     image.grid.points(0, 1)
 
 
-def warm_up(cancel: CancelToken) -> None:
-    """In the order in which a user comes to need them: the views, a rigid run and its check, the rest."""
-    grid = Grid.axial((SIDE,) * 3, 8.0)
-    waves = np.sin((grid.points() - grid.centre) / (17, 23, 29)).sum(axis=1).reshape(grid.shape)
-    fixed, moving = (Image((500 * each).astype(np.int16), grid) for each in (waves, np.abs(waves + 1)))
-    warm_image(fixed)
-    raise_if_cancelled(cancel)
+def warm_up(cancel: CancelToken, busy: Callable[[], object]) -> None:
+    """In the order in which a user comes to need them: the views, a rigid run and its check, the rest.
 
-    from regviewer.quality.assessment import assess
-    from regviewer.registration.run import register
+    It waits while the window is `busy`, since only one kernel can be compiled at a time.
+    """
+    grid = Grid.axial((SIDE,) * 3, 8.0)
+    waves = np.sin((np.indices(grid.shape).T - SIDE / 2) / (2.1, 2.9, 3.6)).sum(axis=-1)
+    fixed, moving = (Image((500 * each).astype(np.int16), grid) for each in (waves, np.abs(waves + 1)))
+
+    def give_way(_: object = None) -> None:
+        while busy() and not cancel.is_set():
+            time.sleep(0.1)
+        raise_if_cancelled(cancel)
 
     def run(preset: str) -> None:
-        result = register(fixed, moving, preset, settings={"iterations": 1}, cancel=cancel)
-        raise_if_cancelled(cancel)
+        from regviewer.quality.assessment import assess
+        from regviewer.registration.run import register
+
+        result = register(
+            fixed, moving, preset, settings={"iterations": 1}, on_progress=give_way, cancel=cancel
+        )
+        give_way()
         assess(fixed, moving, result.transform, cancel=cancel, jacobian_points=100)
 
     jobs: list[Callable[[], object]] = [
+        partial(warm_image, fixed),
         partial(run, "rigid"),
         lambda: isolines(enlarged(np.zeros((2, 2, 2)), 2, 2, 2), 1),
         lambda: ridges(np.zeros((4, 4)), 1),
@@ -50,5 +60,5 @@ def warm_up(cancel: CancelToken) -> None:
         *(partial(warm_image, fixed.with_voxels(fixed.voxels.astype(kind))) for kind in LAYER_TYPES),
     ]
     for job in jobs:
-        raise_if_cancelled(cancel)
+        give_way()
         job()

@@ -186,7 +186,7 @@ class Workspace(QObject):
         elif len(paths) > 2:
             self.message("Open one or two images at a time: the fixed one, then the moving one.", "warning")
         elif len(paths) == 2:
-            self.load_images(*paths)
+            self.load_images(paths[0], paths[1])
         elif role == "fixed" or (role is None and self.session.fixed is None):
             self.load_images(fixed=paths[0])
         else:

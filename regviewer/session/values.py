@@ -111,7 +111,7 @@ class Unpacker:
     def _part(self, name: str, record: Any) -> Any:
         if name == "steps":
             return tuple(map(self.transform, record))
-        return {"forward": self.transform, "grid": grid_from}.get(name, self.array)(record)  # type: ignore[operator]
+        return {"forward": self.transform, "grid": grid_from}.get(name, self.array)(record)
 
     def image(self, record: Mapping[str, Any]) -> Image:
         texts: dict[str, Any] = {name: str(record.get(name, "")) for name in TEXTS}

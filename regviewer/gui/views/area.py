@@ -47,7 +47,8 @@ class Area(QWidget):
         layout.setSpacing(0)
         layout.addLayout(self._grid, 1)
         layout.addWidget(self.legends)
-        for widget in *self._all_views, self.panes:
+        widgets: list[QWidget] = [*self._all_views, self.panes]
+        for widget in widgets:
             widget.setParent(self)
             widget.hide()
         for view in self._all_views:
@@ -137,12 +138,12 @@ class Area(QWidget):
             self._flicker.start(FLICKER_MS)
         grid = session.pair[0].grid if display.grid and session.has_pair else None
         if self._changed("grid", grid):
-            workspace.set_layer("grid", grid and DeformationGrid(grid))
+            workspace.set_layer("grid", DeformationGrid(grid) if grid else None)
         for role, labels in zip(ROLES, (session.fixed_labels, session.moving_labels), strict=True):
             labels = labels if display.labels else None
             if self._changed(f"{role} labels", labels):
                 title = "Fixed labels (solid)" if role == "fixed" else "Moving labels (dashed)"
-                workspace.set_layer(f"{role} labels", labels and ContourLayer(labels, role, title))
+                workspace.set_layer(f"{role} labels", ContourLayer(labels, role, title) if labels else None)
         self._follow_layers()
 
     def _changed(self, key: str, source: object) -> bool:

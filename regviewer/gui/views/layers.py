@@ -99,8 +99,7 @@ class ScalarLayer(Layer):
     def readout(self, point: np.ndarray) -> str:
         if self.space == "moving":
             return ""
-        image = isinstance(self.source, Image)
-        value = value_at(self.source, point) if image else self.source(point[None])  # type: ignore[arg-type, operator]
+        value = value_at(self.source, point) if isinstance(self.source, Image) else self.source(point[None])
         if not np.isfinite(value).all():
             return f"{self.title} {self.unknown[1]}" if self.unknown else ""
         return f"{self.title} {value.flat[0]:.3g} {self.units}".strip()

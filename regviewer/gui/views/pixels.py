@@ -46,13 +46,13 @@ def _table(stops: tuple[str, ...]) -> np.ndarray:
 def as_picture(pixels: np.ndarray) -> QImage:
     """No copy is made: the picture keeps the array alive."""
     height, width = pixels.shape
-    return QImage(pixels.data, width, height, 4 * width, QImage.Format.Format_ARGB32_Premultiplied)  # type: ignore[call-overload]
+    return QImage(pixels.data, width, height, 4 * width, QImage.Format.Format_ARGB32_Premultiplied)
 
 
 def coloured(values: np.ndarray, low: float, high: float, table: np.ndarray) -> np.ndarray:
     """Values of shape (rows, columns) through a table, or (rows, columns, 3) as they are. NaN is clear."""
     pixels = np.empty(values.shape[:2], np.uint32)
-    flat, scale = np.require(values, np.float32, "CW").reshape(-1), 255 / ((high - low) or 1e-30)
+    flat, scale = np.require(values, np.float32, ["C", "W"]).reshape(-1), 255 / ((high - low) or 1e-30)
     if values.ndim == 3:
         _pack(flat, np.float32(low), np.float32(scale), pixels.reshape(-1))
     else:
@@ -86,7 +86,7 @@ def _pack(values: np.ndarray, low: float, scale: float, pixels: np.ndarray) -> N
 def enlarged(mesh: np.ndarray, step: int, rows: int, columns: int) -> np.ndarray:
     """The picture whose every `step`th pixel is in `mesh`, of shape (rows, columns, channels)."""
     result = np.empty((rows, columns, mesh.shape[2]))
-    _enlarge(np.require(mesh, np.float64, "CW"), step, result)
+    _enlarge(np.require(mesh, np.float64, ["C", "W"]), step, result)
     return result
 
 
@@ -130,12 +130,12 @@ def _isolines(levels: np.ndarray, width: float, cover: np.ndarray) -> None:
 def ridges(values: np.ndarray, reach: int) -> np.ndarray:
     """The change across `reach` pixels to each side, kept only where it peaks: thin edges."""
     strength = np.zeros(values.shape, np.float32)
-    _ridges(np.require(values, np.float32, "CW"), reach, strength)
+    _ridges(np.require(values, np.float32, ["C", "W"]), reach, strength)
     return strength
 
 
 @kernel
-def _slope(values: np.ndarray, row: int, column: int, reach: int) -> tuple[float, float]:
+def _slope(values: np.ndarray, row: int, column: int, reach: int) -> tuple[np.float32, np.float32]:
     down = across = np.float32(0)
     for side in range(-1, 2):
         down += values[row + reach, column + side * reach] - values[row - reach, column + side * reach]

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
-from PyQt6.QtCore import QLineF, QRectF, Qt
-from PyQt6.QtGui import QColor, QPainter, QPen
+from PyQt6.QtCore import QLineF, QPoint, QRect, QSize, Qt
+from PyQt6.QtGui import QColor, QFontMetrics, QImage, QPainter, QPen
+from PyQt6.QtWidgets import QApplication, QStyle
 
 from regviewer.gui import theme
 from regviewer.gui.views.deformation_grid import round_length
@@ -103,15 +105,28 @@ def _write(
     bold: bool = False,
     line: int = 0,
 ) -> None:
-    """On a dark patch, so that it can be read over bone."""
-    font = view.font()
+    caption = _caption(text, ink, bold, view.devicePixelRatioF())
+    inner = view.rect().adjusted(MARGIN - 2, MARGIN - 2 + 17 * line, 2 - MARGIN, 2 - MARGIN)
+    size = caption.deviceIndependentSize().toSize()
+    painter.drawImage(
+        QStyle.alignedRect(Qt.LayoutDirection.LeftToRight, where, size, inner).topLeft(), caption
+    )
+
+
+@lru_cache(256)
+def _caption(text: str, ink: str, bold: bool, ratio: float) -> QImage:
+    """On a dark patch, so that it can be read over bone. Kept, since text is slow to draw."""
+    font = QApplication.font()
     font.setBold(bold)
-    painter.setFont(font)
-    inner = QRectF(view.rect()).adjusted(MARGIN, MARGIN - 2 + 17 * line, -MARGIN, 2 - MARGIN)
-    box = painter.boundingRect(inner, where.value, text)
-    painter.fillRect(box.adjusted(-2, 0, 2, 0), QColor(0, 0, 0, 150))
-    painter.setPen(QColor(ink))
-    painter.drawText(inner, where.value, text)
+    size = QFontMetrics(font).size(0, text) + QSize(4, 0)
+    caption = QImage(size * ratio, QImage.Format.Format_ARGB32_Premultiplied)
+    caption.setDevicePixelRatio(ratio)
+    caption.fill(QColor(0, 0, 0, 150))
+    with QPainter(caption) as painter:
+        painter.setFont(font)
+        painter.setPen(QColor(ink))
+        painter.drawText(QRect(QPoint(), size), Align.AlignCenter, text)
+    return caption
 
 
 def _scale_bar(painter: QPainter, view: View) -> None:

@@ -102,7 +102,7 @@ def _fetch(
 ) -> None:
     for n in range(len(places)):
         for step in 0, b, a, a + b:
-            _prefetch(flat, places[min(n + AHEAD, len(places) - 1)] + step)
+            _prefetch(flat, places[min(n + AHEAD, len(places) - 1)] + step)  # type: ignore[call-arg]
         if outside[n] == 0:
             for corner, step in enumerate((0, b, a, a + b)):
                 place = places[n] + step
@@ -120,5 +120,5 @@ def _mix(corners: np.ndarray, ways: np.ndarray, outside: np.ndarray, values: np.
 
 
 @kernel
-def _lerp(low: float, high: float, way: float) -> float:
-    return np.float32(low) + way * (np.float32(high) - np.float32(low))  # type: ignore[return-value]
+def _lerp(low: float, high: float, way: np.float32) -> np.float32:
+    return np.float32(low) + way * (np.float32(high) - np.float32(low))

@@ -127,7 +127,7 @@ class View(QWidget):
             self._span_mm = float(np.ptp(corners @ self.right)), float(np.ptp(corners @ self.down))
         self.update()
 
-    def zoom_by(self, factor: float, about: ArrayLike) -> None:
+    def zoom_by(self, factor: float, about: np.ndarray) -> None:
         """The world point `about` stays where it is on screen."""
         zoom = float(np.clip(self.zoom * factor, *ZOOMS))
         self.centre = about + (self.centre - about) * self.zoom / zoom

@@ -103,8 +103,7 @@ def test_no_exception_hang_leaked_thread_or_result_on_the_wrong_pair(
 
     def recorded(run, task):
         step = work(run, task)
-        if step:
-            pairs[step.transform] = run.session.pair
+        pairs[step.transform] = run.session.pair
         return step
 
     monkeypatch.setattr(Run, "work", recorded)

@@ -32,7 +32,7 @@ class Shortcuts(QDialog):
         super().__init__(window)
         self.setWindowTitle("Shortcuts")
         self.resize(1060, 680)
-        groups = {"In a view": IN_A_VIEW} | {name: [] for name in MENUS}
+        groups: dict[str, list[tuple[str, str]]] = {"In a view": IN_A_VIEW} | {name: [] for name in MENUS}
         for menu, action in window.commands.actions:
             if keys := [key.toString(QKeySequence.SequenceFormat.NativeText) for key in action.shortcuts()]:
                 groups[menu.partition("/")[0]].append((keys[0], action.objectName()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 from PyQt6.QtWidgets import QButtonGroup, QRadioButton, QSizePolicy
 
@@ -31,7 +32,7 @@ def install(workspace: Workspace) -> None:
         option.setChecked(not number)
         cards.append(column(option, note, spacing=1))
 
-    def register(kind: str = "", **options: None) -> None:
+    def register(kind: str = "", **options: Any) -> None:
         if kind:
             group.buttons()[list(KINDS).index(kind)].setChecked(True)
         workspace.register(list(KINDS)[group.checkedId()], **options)

@@ -30,6 +30,9 @@ class CurvePane(QStackedWidget):
         self._canvas: Any = None
         self._plots: list[Any] = []
         self._lines: dict[tuple[int, int, bool], Any] = {}  # by plot, level, and whether it is the spread
+        self._idle = QTimer(self)
+        self._idle.setSingleShot(True)
+        self._idle.timeout.connect(self._prepare)
         empty = label("Press Register, and watch the mismatch fall here, from coarse to fine.", "muted")
         empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
         empty.setMargin(24)
@@ -43,7 +46,7 @@ class CurvePane(QStackedWidget):
 
     def showEvent(self, event: QShowEvent | None) -> None:
         self._draw()
-        QTimer.singleShot(IDLE_MS, self._prepare)  # the import is slow: after the images, before a run
+        self._idle.start(IDLE_MS)  # the import is slow: after the images, before a run
 
     def _prepare(self) -> None:
         if self._canvas is None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from PyQt6.QtCore import QObject
 
+from regviewer.errors import raise_if_cancelled
 from regviewer.gui.tasks import Task
 from regviewer.gui.tools.register.curve import CurvePane
 from regviewer.gui.workspace import Workspace
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from regviewer.registration.progress import CurvePoint, Progress
 
 SHORTEST_FRAME = 0.05  # seconds
-WATCHING_SHARE = 0.15  # of the time, at most, goes to drawing a run
+WATCHING_SHARE = 0.12  # of the time, at most, goes to drawing a run
 STOPPED = "The run was stopped before its end, and has not been checked."
 
 
@@ -40,7 +41,7 @@ class Run:
     frame_seconds: float = 0.0
     shown: Transform | None = None
 
-    def work(self, task: Task) -> Step | None:
+    def work(self, task: Task) -> Step:
         from regviewer.quality.assessment import assess
         from regviewer.registration.plan import Plan
         from regviewer.registration.presets import load_preset, plan_as_table
@@ -63,8 +64,7 @@ class Run:
         plan = self.preset if isinstance(self.preset, Plan) else load_preset(self.preset)
         self.settings = plan_as_table(plan)
         result = register(fixed, moving, plan, on_progress=watch, cancel=task, **self.options)
-        if result.stopped:
-            return None
+        raise_if_cancelled(task)
         task.publish(result.transform)
         task.report(1.0, "checking the result")
         masks = {name: self.options[name] for name in ("fixed_mask", "moving_mask")}
@@ -156,8 +156,12 @@ class Runner(QObject):
         if run and run.shown is None:
             workspace.message("Stopped before anything had moved.")
         elif run and run.shown:
-            details = {"settings": run.settings, "curve": tuple(run.curve), "warnings": (STOPPED,)}
-            workspace.align(run.shown.on(run.session.pair[0].grid), f"{run.label} (stopped)", **details)  # type: ignore[arg-type]
+            details: dict[str, Any] = {
+                "settings": run.settings,
+                "curve": tuple(run.curve),
+                "warnings": (STOPPED,),
+            }
+            workspace.align(run.shown.on(run.session.pair[0].grid), f"{run.label} (stopped)", **details)
             workspace.set_notice("warnings", None)
             choices = {"Keep": lambda: None, "Discard": workspace.undo}
             workspace.set_notice("stopped", "Stopped. Keep the alignment that was reached?", "info", choices)

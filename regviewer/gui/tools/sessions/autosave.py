@@ -5,6 +5,7 @@ from __future__ import annotations
 import shutil
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -105,7 +106,7 @@ class Autosave(QObject):
             return self._workspace.set_notice("recovery", None)
         folder = self._orphans[-1]
         when = time.strftime("%Y-%m-%d %H:%M", time.localtime(folder.file.stat().st_mtime))
-        choices = {
+        choices: dict[str, Callable[[], object]] = {
             "Recover": partial(self._recover, folder),
             "Delete": partial(self._delete, folder),
             "Later": lambda: None,
