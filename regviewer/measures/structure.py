@@ -51,8 +51,8 @@ class PhaseCongruency(Representation):
     fewest_across = 48  # in a smaller image, the longer waves see only its outline
 
     gradient_power: float = setting(0.5, "Exponent of the equalised gradient magnitude.", high=4)
-    phase_power: float = setting(1.0, "Exponent of the phase congruency.", high=4)
-    noise: float = setting(1.0, "Standard deviations above the noise at which energy counts.", high=20)
+    phase_power: float = setting(0.5, "Exponent of the phase congruency; the paper has 1.", high=4)
+    noise: float = setting(0.0, "Standard deviations above the noise at which energy counts.", high=20)
     tilt: float = setting(1.0, "A scale counts by its frequency to this power; the paper has 0.", high=2)
 
     def features(self, image: Image) -> Image:

@@ -23,7 +23,7 @@ class Foraging(PopulationMethod):
     name = "bfa"
 
     population: int = setting(8, "Number of bacteria.", low=2, high=10_000)
-    first_step: float = setting(2.0, "Length of a tumble at first, in voxels.", low=1e-6, high=100)
+    first_step: float = setting(1.0, "Length of a tumble at first, in voxels.", low=1e-6, high=100)
     last_step: float = setting(0.02, "Length of a tumble when the budget ends.", low=1e-6, high=100)
     swims: int = setting(10, "Most further steps in a direction that helps.", high=1000)
     lifetime: int = setting(2, "Chemotactic steps between reproductions.", low=1, high=10_000)
@@ -46,6 +46,8 @@ class Foraging(PopulationMethod):
             order, half = np.argsort(health, kind="stable"), len(population) // 2
             for state in population.places, population.costs, velocities:
                 state[order[-half:]] = state[order[:half]]
+            # A tumble is taken even if it harms, so a small colony would soon lose the best place.
+            population.places[order[-1]], population.costs[order[-1]] = population.best, population.best_cost
             if life % self.reproductions == 0:
                 for member in np.flatnonzero(population.rng.random(len(population)) < self.dispersal):
                     population.move(int(member), population.anywhere())

@@ -119,7 +119,11 @@ def test_the_phase_representation_is_weighted_by_the_root_of_the_gradients_rank(
     expected = np.sqrt(rankdata(magnitude).reshape(shape) / magnitude.size) * phase.phase_congruency(
         image, 1, 1
     )
-    np.testing.assert_allclose(MEASURES.build("phase-congruency").features(image).voxels, expected, atol=0.01)
+    np.testing.assert_allclose(
+        MEASURES.build("phase-congruency", {"phase_power": 1, "noise": 1}).features(image).voxels,
+        expected,
+        atol=0.01,
+    )
 
 
 @both_shapes

@@ -116,7 +116,9 @@ def test_the_summary_agrees_with_scipy():
 
 
 def test_a_method_that_gives_no_result_has_failed_and_the_others_go_on():
-    too_fine = combinations(["rigid"], ["bspline"], ["mi"], ["simplex"], {"model.spacing_mm": 1})
+    too_fine = combinations(
+        ["rigid"], ["bspline"], ["mi"], ["simplex"], {"model.spacing_mm": 1, "model.density": 1}
+    )
     trials = list(
         run_trials(PLANE, None, too_fine | combinations(["rigid"]), Experiment(trials=1, success_mm=99))
     )
