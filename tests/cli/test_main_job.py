@@ -13,6 +13,7 @@ import regviewer as rv
 from regviewer.cli.main import main
 from regviewer.files.results import recorded_images
 from regviewer.images import phantom
+from regviewer.images.grid import Grid
 from regviewer.transforms.linear import IDENTITY
 from tests import outside
 from tests.outside import itk_image, itk_points, itk_resampled, itk_transform
@@ -107,6 +108,19 @@ def test_simpleitk_takes_our_transform_of_two_pictures(preset):
     assert np.allclose(transform.TransformPoint((28, 32)), (25, 34), atol=0.3)
     theirs = itk_resampled(itk_image(Path("b.png")), itk_image(Path("a.png")), transform)
     assert np.allclose(theirs, sitk.GetArrayFromImage(ours), atol=0.1)
+
+
+def test_simpleitk_reads_an_image_exported_onto_a_tilted_gantry(study):
+    ct = rv.load(study / "ct")
+    tilt = np.eye(4)
+    tilt[1, 0] = 0.3
+    rv.save(rv.resample(ct, onto=Grid(ct.grid.shape, ct.grid.world_from_voxel @ tilt)), "tilted.mha")
+    points = "--landmarks", study / "fixed.csv", study / "moving.csv"
+    run("register", "tilted.mha", study / "mr", "-o", "out", "--preset", "landmarks", *points)
+    run("export", "out", "-o", "registered.mha", "--format", "image")
+    ours, transform = itk_image(Path("registered.mha")), itk_transform(Path("out/transform.tfm"))
+    theirs = itk_resampled(itk_image(study / "mr.nii.gz"), ours, transform)
+    assert np.abs(theirs - sitk.GetArrayFromImage(ours)).max() < 0.1
 
 
 def test_landmarks_alone_give_their_fit_and_replace_an_earlier_warp(study):
