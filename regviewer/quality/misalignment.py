@@ -23,6 +23,7 @@ from regviewer.images.pyramid import voxel_size_for
 from regviewer.parallel import one_blas_thread
 from regviewer.quality.matching import Matches, match_blocks
 from regviewer.quality.overlay import Overlay, even_lattice
+from regviewer.registration.automatic import SAME_MODALITY, contrast_agreement
 from regviewer.registration.pair import Pair, prepare_pair
 from regviewer.registration.region import working_region
 from regviewer.transforms.base import Transform
@@ -117,9 +118,10 @@ def map_misalignment(
             return _judged(_estimate(pair, transform, IDENTITY, region, searches[-1], cancel), far, doubt)
 
         fine = searched(usual, 1)
-        if fine.judged_share > FEW_JUDGED:
+        if fine.judged_share > FEW_JUDGED or contrast_agreement(pair, transform, region) > SAME_MODALITY:
             return fine
-        # Two modalities may share only some coarse edges. Wider neighbourhoods then match less, also by chance.
+        # Two modalities may share only some coarse edges. Wider neighbourhoods find those, but are
+        # a last resort: they give a sliding organ the error of its surroundings.
         wide = searched([each._replace(window=WIDE_WINDOW) for each in usual[:-1]], WIDE_DOUBT)
         return max(fine, wide, key=lambda each: each.judged_share)
 

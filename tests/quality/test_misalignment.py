@@ -93,4 +93,5 @@ def test_images_that_share_only_faint_coarse_structure_are_judged_in_wider_neigh
         )
         for each in textured()
     )
+    moving = moving.with_voxels(-moving.voxels)
     assert map_misalignment(fixed, moving, Linear.shift([0, 6, 0])).at(CENTRE) == pytest.approx(6, abs=1.5)
