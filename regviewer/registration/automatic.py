@@ -81,7 +81,8 @@ def _coarsest_mm(stage: Stage, region: Grid) -> float:
 def _linear_steps(stage: Stage, region: Grid, detail_mm: float) -> list[Step]:
     assert stage.measure
     dense = stage.measure.needs_lattice or stage.measure.oriented
-    if isinstance(stage.measure, HistogramMeasure):
+    # A thin slab cannot be blurred across, and needs all its detail to find its place in a volume.
+    if isinstance(stage.measure, HistogramMeasure) and region.extent_mm.min() > region.size_mm / 5:
         detail_mm *= NOISE_BLUR
     finest_mm = stage.finest_mm or max(detail_mm, voxel_size_for(region, 1e6 if dense else 3e6))
     most, steps = stage.samples or LINEAR_SAMPLES, []
