@@ -31,7 +31,7 @@ class Listing(QTreeWidget):
         assert header is not None
         header.setStretchLastSection(False)
         for column in range(1, len(headings)):
-            self.headerItem().setTextAlignment(column, RIGHT)  # type: ignore[union-attr]
+            self.headerItem().setTextAlignment(column, RIGHT)
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
 

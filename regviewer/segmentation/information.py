@@ -67,8 +67,8 @@ class LocalCrossModality(WeightedVote):
                 patch_information(target, image, reached, self.bins, centres, radii) + TINY
             )
         bands = [
-            gaussian_band(np.arange(size) / step, count, 0)
-            for size, step, count in zip(ballot.grid.shape, steps, logs.shape, strict=True)
+            gaussian_band(np.arange(size) / steps[axis], logs.shape[axis], 0)
+            for axis, size in enumerate(ballot.grid.shape)
         ]
         return separable(logs, bands)[ballot.disputed]
 

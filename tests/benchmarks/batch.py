@@ -38,6 +38,7 @@ def main():
     few = parser.parse_args().pairs
     with tempfile.TemporaryDirectory() as scratch:
         batch(Path(scratch), 1)  # compiles the kernels
+    with tempfile.TemporaryDirectory() as scratch:
         runs = {"small": few, "large": 10 * few, "large, resumed": 10 * few}
         found = {name: batch(Path(scratch), count) for name, count in runs.items()}
     for name, (seconds, megabytes) in found.items():

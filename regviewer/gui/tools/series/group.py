@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -133,7 +134,7 @@ class GroupSection(QObject):
             self._warnings.setText("\n".join(group.warnings))
             self._warnings.setVisible(bool(group.warnings))
             states[:] = [MARKS[status(each.error, each.warnings)] for each in group.members]
-            choices = {
+            choices: dict[str, Callable[[], object]] = {
                 "Show the mean": partial(workspace.load_images, standard, folder / MEAN_ANATOMY_NAME),
                 "Review each": partial(workspace.open, [folder]),
                 "Dismiss": lambda: None,
