@@ -10,7 +10,7 @@ from regviewer.cli.register import parse_setting
 from regviewer.errors import RegViewerError
 from regviewer.quality import validation
 from regviewer.quality.validation import Experiment
-from regviewer.settings import settings_of
+from regviewer.settings import configured, settings_of
 
 METHOD_KINDS = "preset", "model", "measure", "optimizer"
 
@@ -46,8 +46,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from dataclasses import replace
-
     from tqdm import tqdm
 
     from regviewer.files.dispatch import load
@@ -59,15 +57,15 @@ def run(arguments: Namespace) -> None:
         for name, each in settings_of(Experiment).items()
         if getattr(arguments, name) is not None
     }
-    presets, *methods = (_names(getattr(arguments, kind)) for kind in METHOD_KINDS)
+    presets, models, measures, optimizers = (_names(getattr(arguments, kind)) for kind in METHOD_KINDS)
     usual = validation.PRESET_FOR[str(given.get("transform", Experiment.transform))]
     plans = validation.combinations(
-        presets or [usual], *methods, changes=dict(map(parse_setting, arguments.set))
+        presets or [usual], models, measures, optimizers, dict(map(parse_setting, arguments.set))
     )
     image, other = load(arguments.image), arguments.other and load(arguments.other)
     if arguments.output:
         check_validation_folder(arguments.output, files_of(image, other))
-    experiment = replace(Experiment.suited_to(image.grid), **given)
+    experiment = configured(Experiment.suited_to(image.grid), given)
     running = validation.run_trials(image, other, plans, experiment)
     trials = list(tqdm(running, total=experiment.trials * len(plans), unit="run", leave=False, disable=None))
     if all(trial.failure for trial in trials):

@@ -60,7 +60,7 @@ class PartialVolume:
     def _similarity(self, points: np.ndarray) -> tuple[Any, ...]:
         """The similarity, and its derivative by each table."""
         table, *utility = (
-            sum(self._run(_vote, points, *each, *self._parzen.shape)) for each in self._ballots
+            np.sum(self._run(_vote, points, *each, *self._parzen.shape), axis=0) for each in self._ballots
         )
         if isinstance(self._comparison, UtilityComparison):
             return self._comparison.with_utility(JointHistogram.of(table), utility[0])

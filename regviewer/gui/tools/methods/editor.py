@@ -21,7 +21,7 @@ from regviewer.measures.base import Measure
 from regviewer.registration.models import MODELS
 from regviewer.registration.plan import ROLES, Plan, Stage
 from regviewer.registration.presets import load_preset, preset_names
-from regviewer.settings import settings_of, values_of
+from regviewer.settings import settings_of
 
 AUTOMATIC, OWN = "automatic", "the model's own"
 FILTERS = "Presets (*.toml);;All files (*)"
@@ -219,7 +219,7 @@ class PlanEditor(Holder):
                     self.pickers[role].edit(self.pickers[role].form.value if allowed else None, allowed)
             methods = {role: picker.form.value for role, picker in self.pickers.items()}
             stages[self._number] = replace(self.stage_form.value, **methods)
-        plan = replace(self._original, stages=tuple(stages), **values_of(self.plan_form.value))
+        plan = replace(self.plan_form.value, stages=tuple(stages), description=self._original.description)
         self.plan = plan if plan == self._original else replace(plan, description="")
         self._description.setText(self.plan.description or "A plan of your own.")
         self.stages.clear()
