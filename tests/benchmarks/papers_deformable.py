@@ -19,8 +19,8 @@ from regviewer.transforms.resample import jacobian_determinant
 PRADHAN_SPLINES = {"bspline": 5.76, "pspline": 5.73, "nurbs": 5.71, "adaptive-pspline": 5.21}
 PRADHAN_SWARMS = {"pso": 8.96, "qpso": 8.86, "bfa": 8.68, "bf-pso": 8.18, "bf-qpso": 7.38}
 SWARM_EVALUATIONS = 1000  # on each level, the same for all
-# Kasiri, tables 6.3, 6.4 and 6.7: T1 to T2.
-KASIRI = {"kasiri-self-similarity": 1.91, "kasiri-phase": 1.11, "kasiri-entropy": 0.61}
+# Kasiri, tables 6.7, 6.4 and 6.3: T1 to T2.
+KASIRI = {"kasiri-entropy": 0.61, "kasiri-phase": 1.11, "kasiri-self-similarity": 1.91}
 # Khader and Ben Hamza, table I: mean displacement, and the field's MSE under each measure.
 KHADER_MEASURES = "jensen-tsallis", "rc", "nmi"
 KHADER = {2.1: (0.50, 0.50, 0.71), 4.6: (0.70, 0.73, 1.09), 5.7: (0.79, 0.82, 1.69)}

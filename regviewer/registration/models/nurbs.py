@@ -15,7 +15,8 @@ from regviewer.settings import setting
 from regviewer.transforms.base import Transform
 from regviewer.transforms.nurbs import Nurbs
 
-EVENNESS = 0.005  # the weight of the mean θ², which leaves a weight at one unless the images ask for more
+# The weight of the mean θ²: its least, and its share of the smoothness. Uneven weights make a warp rough.
+LEAST_EVENNESS, EVENNESS = 0.005, 0.5
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,13 @@ class WeightedGrid(ControlGrid):
     def on_lattice(self, coefficients: np.ndarray) -> np.ndarray:
         blend = super().on_lattice
         return self._points + blend((coefficients - self.knots) * self._weights) / blend(self._weights[None])
+
+    def slopes_on_lattice(self, coefficients: np.ndarray) -> list[np.ndarray]:
+        above, below = coefficients * self._weights, np.broadcast_to(self._weights, coefficients.shape)
+        total = super().on_lattice(self._weights[None])
+        displacement = super().on_lattice(above) / total
+        slopes = zip(super().slopes_on_lattice(above), super().slopes_on_lattice(below), strict=True)
+        return [(by_above - displacement * by_below) / total for by_above, by_below in slopes]
 
 
 class NurbsWarp(Warp):
@@ -100,7 +108,7 @@ class NurbsWarp(Warp):
     def penalty(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
         energy, gradient = self._model.penalty(self.split(parameters)[0], self._controls.spacing_mm)
         angles = parameters[-gradient[0].size :]
-        evenness = EVENNESS / len(angles)
+        evenness = (LEAST_EVENNESS + EVENNESS * self._model.smoothness) / len(angles)
         by_all = np.concatenate([gradient[self._free].ravel() * self._unit, 2 * evenness * angles])
         return energy + evenness * float(angles @ angles), by_all
 

@@ -12,7 +12,7 @@ from regviewer.registration.level import Level
 from regviewer.registration.models import MODELS
 from regviewer.registration.models.adaptive_pspline import Tier, TieredWarp
 from regviewer.registration.models.control_grid import ControlGrid
-from regviewer.registration.models.nurbs import NurbsWarp
+from regviewer.registration.models.nurbs import NurbsWarp, WeightedGrid
 from regviewer.registration.models.pspline import difference_penalty
 from regviewer.registration.pair import prepare_pair
 from regviewer.transforms.chain import steps_of
@@ -81,6 +81,16 @@ def test_derivatives_match_finite_differences_and_points_the_transform(name, cas
     assert warp.penalty(at)[1] @ step == pytest.approx(change, rel=0.02)
     in_world = case.grid.centre + warp.map(at).T @ case.grid.directions.T
     np.testing.assert_allclose(warp.transform(at).map(case.grid.points()), in_world, atol=1e-3)
+
+
+def test_the_guard_against_folds_sees_the_slopes_of_the_nurbs_itself(solid):
+    level = Level(prepare_pair(solid.fixed, solid.moving), IDENTITY, solid.grid, 1.5, MEASURES.build("mi"))
+    warp = warp_of("nurbs", level)
+    at = np.random.default_rng(0).normal(size=len(warp.start))
+    coefficients, weights = warp.split(at)
+    slopes = np.transpose(WeightedGrid(level, warp.spacing_mm, weights).slopes_on_lattice(coefficients))
+    expected = np.linalg.det(warp.transform(at).jacobian(solid.grid.points()))
+    np.testing.assert_allclose(np.linalg.det(np.eye(3) + slopes), expected, atol=1e-3)
 
 
 def test_the_weights_of_a_nurbs_are_optimised(flat, deform):
