@@ -16,7 +16,7 @@ class Labelling:
     """A displacement D (3, nodes) of energy Σ data cost + Σ over edges weight·‖D(p) − D(q)‖."""
 
     def __init__(
-        self, vectors: np.ndarray, costs: np.ndarray, edges: np.ndarray, weights: np.ndarray
+        self, vectors: np.ndarray, costs: np.ndarray, edges: np.ndarray, weights: np.ndarray | np.float32
     ) -> None:
         self.vectors, self.costs = vectors, costs
         self._edges, self._weights = edges, weights

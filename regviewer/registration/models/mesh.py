@@ -10,11 +10,12 @@ import numpy as np
 from regviewer.images.bands import Band, gaussian_band, separable, smooth
 from regviewer.images.grid import Grid, affine_matrix
 from regviewer.registration.level import Level, lattice_points
-from regviewer.registration.models.unfold import LEAST_VOLUME, least_volumes
+from regviewer.registration.models.unfold import least_volumes
 from regviewer.registration.sampling import Sampler
 from regviewer.transforms.base import Transform
 from regviewer.transforms.displacement import Field
 
+LEAST_VOLUME = 0.02  # every corner of a cell is checked, so a small margin will do; a fluid needs the room
 SMOOTHING_ROUNDS = 30
 
 
