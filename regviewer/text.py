@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import locale
 from pathlib import Path
 
 from regviewer.errors import RegViewerError
@@ -18,7 +19,7 @@ MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
 
 
 def read_text(path: Path) -> str:
-    """The file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
+    """The file's text with plain line ends, from Unicode, or else the system's code page or the Western one."""
     try:
         with path.open("rb") as file:
             raw = file.read(MOST_BYTES + 1)
@@ -42,4 +43,4 @@ def _encodings(raw: bytes) -> list[str]:
             return [encoding]
     if b"\0" in raw[:64]:  # UTF-16 without a mark: every other byte of Latin text is zero
         return ["utf-16-le" if raw[1:64:2].count(0) > raw[0:64:2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+    return ["utf-8", locale.getencoding(), "cp1252"]

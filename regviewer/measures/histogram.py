@@ -9,9 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regviewer.images.image import Image
 from regviewer.measures.base import Comparison, Measure, Samples
 from regviewer.parallel import in_chunks, kernel
 from regviewer.settings import setting
+
+CROWDED = 0.3  # of the range, holding nine tenths of the voxels; PET often does
 
 
 class JointHistogram(NamedTuple):
@@ -35,6 +38,15 @@ class TableValue(NamedTuple):
 
 def safe_log(probabilities: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(probabilities, 1e-12))
+
+
+def uncrowded(values: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    """Values in [0, 1], moved halfway to their ranks if a hot spot crowds the rest into a few bins."""
+    above = typical[typical > 0]
+    if not above.size or np.quantile(above, 0.9) > CROWDED * above.max():
+        return values
+    marks = np.unique([0, *np.quantile(above, np.linspace(0, 1, 64)), 1])
+    return np.interp(values, marks, (marks + np.linspace(0, 1, len(marks))) / 2).astype(np.float32)
 
 
 class Parzen:
@@ -90,6 +102,10 @@ class HistogramMeasure(Measure):
 
     @abstractmethod
     def similarity(self, joint: JointHistogram) -> TableValue: ...
+
+    def features(self, image: Image) -> Image:
+        grey = image.grey()
+        return grey.with_voxels(uncrowded(grey.voxels, grey.typical_values(20_000)))
 
     def bins_for(self, fixed: Samples, tables: int = 1) -> int:
         """About ten samples to a cell, or the table is mostly noise."""

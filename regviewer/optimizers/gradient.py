@@ -147,7 +147,7 @@ class Adam(Optimizer):
         for count in range(1, iterations + 1):
             cost, gradient = problem.value_and_gradient(vector.ravel())
             report(vector.ravel(), cost)
-            step = self.step * min(1, 3 * (iterations + 1 - count) / iterations)
+            step = self.step * min(1, count / WARM_UP, 3 * (iterations + 1 - count) / iterations)
             step *= np.sqrt(1 - SQUARE_MEMORY**count) / (1 - self.momentum**count)
             gradient, moved = np.require(gradient, np.float32, "C").reshape(shape), np.empty_like(vector)
             rates = np.float32(self.momentum), np.float32(step)
@@ -157,6 +157,7 @@ class Adam(Optimizer):
 
 
 SQUARE_MEMORY = 0.99
+WARM_UP = 3  # iterations: at first every parameter takes a full step, however small its gradient
 
 
 @kernel

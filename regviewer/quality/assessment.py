@@ -23,6 +23,7 @@ THIN_SLICES = 8
 LITTLE_OVERLAP = 0.4
 LEAST_AGREEMENT, LEAST_AGREEMENT_IF_BLURRED = 0.62, 0.45
 MOST_CORRECTION_MM = 2.8  # halfway between a good result and one that is 5 mm off
+MOST_FROM_HEADERS_MM = 5.0
 MOST_STRETCH = 1.5  # of lengths, over the whole body
 MOST_VOLUME_CHANGE, MOST_STRAINED_SHARE = 6.0, 0.02
 
@@ -56,6 +57,8 @@ def assess(
             return Assessment([f"The match cannot be judged, since {error}.", *warnings], figures)
         body = body_points(pair.fixed, BODY_POINTS)
         warnings += _about_stretching(transform, body)
+        if fixed.info.frame_of_reference and fixed.info.frame_of_reference == moving.info.frame_of_reference:
+            warnings += _about_leaving_the_headers(transform, body)
         # A thin slab is compared on its own voxels: it would fall between those of the other image.
         if pair.moving.grid.shape[0] < min(THIN_SLICES, *pair.fixed.grid.shape):
             pair, transform = pair.swapped(), transform.inverse()
@@ -108,6 +111,16 @@ def _about_folds(deformation: Deformation) -> Iterator[str]:
     if share := deformation.folded_share:
         amount = f"{share:.1%}" if share >= 0.001 else "less than 0.1%"
         yield f"The transform folds tissue over itself, in {amount} of the image."
+
+
+def _about_leaving_the_headers(transform: Transform, body: np.ndarray) -> Iterator[str]:
+    """A hybrid scanner places PET on CT better than their few shared edges can."""
+    distance = float(np.linalg.norm(transform.map(body) - body, axis=1).mean())
+    if distance > MOST_FROM_HEADERS_MM:
+        yield (
+            f"The images share a frame of reference, and this alignment is {millimetres(distance)} from "
+            "the scanner's. Unless the patient moved, the scanner's is likely the better one."
+        )
 
 
 def _about_stretching(transform: Transform, body: np.ndarray) -> Iterator[str]:

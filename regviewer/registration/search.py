@@ -15,6 +15,7 @@ from regviewer.images.bands import smooth
 from regviewer.images.grid import affine_matrix
 from regviewer.images.interpolation import Interpolator
 from regviewer.images.pyramid import shrink_onto, voxel_size_for
+from regviewer.measures.histogram import uncrowded
 from regviewer.parallel import in_chunks, side_by_side
 from regviewer.registration.climb import climb
 from regviewer.registration.pair import Pair, Prepared
@@ -26,6 +27,7 @@ HEADER_TRUST = 0.9  # the headers' pose wins while it scores this share of the b
 ROTATIONS = 1200  # tried about the centres; about 20° apart
 SHIFTS = 2000  # tried without a turn, and with each half turn
 MIXED = 12_000  # turns and shifts drawn together, for a small probe that lies anywhere
+SURROUNDINGS = 0.3  # points away from the body, for each one on it
 SEEDS = 80  # the best of each group of tries
 # For each round: voxels along the probe's radius, points, histogram bins, and the poses that go on.
 ROUNDS = (6, 700, 8, 40), (11, 2000, 12, 8), (20, 6000, 20, 1)
@@ -68,6 +70,9 @@ class Body:
         mass = (solid * weight).ravel() + 1e-9
         rim = 0.08 * sketch.grid.size_mm * (mass.mean() ** (1 / 3)) / sketch.grid.spacing_mm
         chances = (np.minimum(smooth(solid, rim) * 4, 1) * weight).ravel() + 1e-9
+        # Air on air is evidence too, and all the more where a crop shows little of the body's outline.
+        around = np.broadcast_to(weight, solid.shape).ravel() * (1 - chances)
+        drawn = chances + around * min(1, SURROUNDINGS * chances.sum() / (abs(around.sum()) + 1e-9))
         points = sketch.grid.points()
         centre = mass @ points / mass.sum()
         radius = np.sqrt(mass @ np.sum((points - centre) ** 2, axis=1) / mass.sum())
@@ -76,7 +81,7 @@ class Body:
             * sketch.grid.voxel_volume_mm3
             / (sketch.grid.spacing_mm[0] if sketch.grid.is_2d else 1)
         )
-        return cls(prepared, points, chances, centre, max(radius, 2 * sketch.grid.finest_mm), volume)
+        return cls(prepared, points, drawn, centre, max(radius, 2 * sketch.grid.finest_mm), volume)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         running = np.cumsum(self.chances, dtype=np.float64)
@@ -262,6 +267,7 @@ class _Scene:
 
 
 def _binned(values: np.ndarray, typical: np.ndarray, bins: int) -> np.ndarray:
+    values, typical = uncrowded(values, typical), uncrowded(typical, typical)
     low, high = np.percentile(typical, [1, 99])
     return np.clip((values - np.float32(low)) * np.float32(bins / (high - low + 1e-6)), 0, bins - 1).astype(
         np.uint8

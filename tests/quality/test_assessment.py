@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -36,6 +37,12 @@ def test_a_shift_of_five_millimetres_or_more_gets_a_warning(aligned_heads, turn,
 )
 def test_each_doubt_is_named(aligned_heads, transform, words):
     assert words in " ".join(assess(*aligned_heads, transform).warnings)
+
+
+def test_leaving_the_scanners_own_alignment_is_named(aligned_heads):
+    hybrid = [replace(each, info=replace(each.info, frame_of_reference="1.2.3")) for each in aligned_heads]
+    assert assess(*hybrid, IDENTITY).warnings == []
+    assert "from the scanner's" in " ".join(assess(*hybrid, Linear.shift([0, 7, 0])).warnings)
 
 
 def test_folds_are_named_and_a_gentle_warp_is_not(aligned_heads, bump):

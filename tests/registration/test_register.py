@@ -101,3 +101,9 @@ def test_real_scans_end_near_their_landmarks(data, files, preset, limit_mm):
     found = rv.register(*(rv.load(data / f"{name}.nii.gz") for name in files[:2]), preset).transform
     fixed, moving = (np.loadtxt(data / f"{name}.csv", delimiter=",", skiprows=1) for name in files[2:])
     assert np.linalg.norm(found.map(fixed) - moving, axis=1).mean() < limit_mm
+
+
+def test_a_cropped_mr_is_not_lost_in_a_pet_with_one_hot_spot(data):
+    mr, pet = (rv.load(data / f"dicom/sts002-{name}-rtstruct") for name in ("mr", "pet"))
+    found = rv.register(mr, pet).transform.map(mr.grid.centre)
+    assert np.linalg.norm(found - mr.grid.centre) < 2 * pet.grid.spacing_mm.max()
