@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from regviewer.parallel import in_chunks, kernel
+from regviewer.scratch import scratch
 
 LINES = 64
 
@@ -39,7 +40,7 @@ class Band:
         before, after = array.shape[:axis], array.shape[axis + 1 :]
         source = array.reshape(int(np.prod(before)), array.shape[axis], -1)
         outer, rows, inner = len(source), len(self._taps), source.shape[2]
-        result = np.empty((outer, rows, inner), np.float32)
+        result = scratch(outer, rows, inner)
         work = self._taps.shape[1] // 4
         if inner == 1:
             in_chunks(_mix_values, outer, source, self._taps, self._weights, result, cost=rows * work // 2)

@@ -12,6 +12,7 @@ import numpy as np
 from regviewer.images.image import Image
 from regviewer.measures.base import Comparison, Measure, Samples
 from regviewer.parallel import in_chunks, kernel
+from regviewer.scratch import scratch
 from regviewer.settings import setting
 
 CROWDED = 0.3  # of the range, holding nine tenths of the voxels; PET often does
@@ -69,7 +70,7 @@ class Parzen:
 
     def pullback(self, by_cell: np.ndarray, moving: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """From a derivative by each cell of the table to the derivative by each moving value."""
-        by_value = np.empty(len(moving), np.float32)
+        by_value = scratch(len(moving))
         in_chunks(_spread, len(moving), self.rows, moving, weights, by_cell.astype(np.float32), by_value)
         return by_value
 

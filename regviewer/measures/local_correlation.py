@@ -8,6 +8,7 @@ import numpy as np
 
 from regviewer.measures.base import Comparison, Measure, Samples
 from regviewer.parallel import in_chunks, kernel
+from regviewer.scratch import scratch
 from regviewer.settings import setting
 
 FINE_VOXELS = 4e6
@@ -55,7 +56,7 @@ class _Comparison:
         self._slice_share = (1 / counts[0]).astype(np.float32)
         self._plane_share = (1 / np.outer(counts[1], counts[2])).astype(np.float32).ravel()
         self._moments = np.empty((self._slices, 2, self._fixed.shape[1]), np.float32)
-        self._terms = np.empty((self._slices, 3, self._fixed.shape[1]), np.float32)
+        self._terms = scratch(self._slices, 3, self._fixed.shape[1])
         self._window = self._shape[2], radius, self._slice_share, self._plane_share, self._epsilon
         weights = fixed.weights.reshape(self._slices, -1)
         self._run(_fixed_moments, self._fixed, weights, *self._window, self._moments)
@@ -66,7 +67,7 @@ class _Comparison:
     def __call__(self, moving: np.ndarray) -> tuple[float, np.ndarray]:
         values = moving.reshape(self._slices, -1)
         total = sum(self._run(_correlate, self._fixed, values, self._moments, *self._window, self._terms))
-        derivative = np.empty_like(values)
+        derivative = scratch(*values.shape)
         self._run(_differentiate, self._fixed, values, self._terms, self._shape[2], self._radius, derivative)
         return -total, derivative.reshape(-1, 1)
 
@@ -78,33 +79,33 @@ def _add(target: np.ndarray, source: np.ndarray) -> None:
 
 
 @kernel
-def _sum_in_plane(planes: np.ndarray, scratch: np.ndarray, columns: int, radius: int) -> None:
+def _sum_in_plane(planes: np.ndarray, spare: np.ndarray, columns: int, radius: int) -> None:
     """Replace each flattened plane by its sums over square windows."""
-    size = len(scratch)
+    size = len(spare)
     for number in range(len(planes)):
         plane = planes[number]
         for n in range(size):
-            scratch[n] = plane[n]
+            spare[n] = plane[n]
         for reach in range(columns, min(radius * columns + 1, size), columns):
-            _add(scratch[reach:], plane)
-            _add(scratch[:-reach], plane[reach:])
+            _add(spare[reach:], plane)
+            _add(spare[:-reach], plane[reach:])
         for n in range(size):
-            plane[n] = scratch[n]
+            plane[n] = spare[n]
         for reach in range(1, min(radius + 1, columns)):
-            _add(plane[reach:], scratch)
-            _add(plane[:-reach], scratch[reach:])
+            _add(plane[reach:], spare)
+            _add(plane[:-reach], spare[reach:])
             # Those long runs are quick, but they wrap from the end of one row into the next.
             for row in range(columns, size, columns):
                 for k in range(reach):
-                    plane[row + k] -= scratch[row + k - reach]
-                    plane[row - 1 - k] -= scratch[row - 1 - k + reach]
+                    plane[row + k] -= spare[row + k - reach]
+                    plane[row - 1 - k] -= spare[row - 1 - k + reach]
 
 
 @kernel
 def _window_sums(
     fixed: np.ndarray, moving: np.ndarray, at: int, columns: int, radius: int, sums: np.ndarray
 ) -> None:
-    """sums[:3] become the window sums of m, m² and f·m around slice `at`; sums[3] is scratch."""
+    """sums[:3] become the window sums of m, m² and f·m around slice `at`; sums[3] is spare."""
     sums[:3] = 0
     for near in range(max(at - radius, 0), min(at + radius + 1, len(fixed))):
         for n in range(fixed.shape[1]):

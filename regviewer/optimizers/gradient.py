@@ -133,7 +133,7 @@ class Adam(Optimizer):
     name = "adam"
 
     step: float = setting(
-        0.3, "Step length in voxels; it shrinks over a level's last third.", low=1e-4, high=10
+        0.35, "Step length in voxels; it shrinks over a level's last third.", low=1e-4, high=10
     )
     momentum: float = setting(0.9, "Share of the last direction that is kept.", high=0.999)
 

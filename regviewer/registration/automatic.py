@@ -23,8 +23,8 @@ SAME_MODALITY = 0.93  # the `contrast_agreement` above which local correlation c
 LINEAR_SAMPLES = 150_000  # on the last level
 NOISE_BLUR = 1.4  # interpolation smooths noise unevenly, which biases a histogram unless it is smooth already
 MULTIMODAL_VOXELS = 3e6  # at most, on a deformable level: these measures cost more, and see less detail
-LEVEL_WORK = 2.5e7  # voxels × iterations on a deformable level, within the range below
-ITERATIONS = 16, 50
+LEVEL_WORK = 1.5e7  # voxels × iterations on a deformable level, within the range below
+ITERATIONS = 13, 40
 
 
 @dataclass(frozen=True)

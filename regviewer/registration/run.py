@@ -28,6 +28,7 @@ from regviewer.registration.presets import load_preset
 from regviewer.registration.progress import CurvePoint, Progress, Result
 from regviewer.registration.region import working_region
 from regviewer.registration.search import into_plane, search_pose
+from regviewer.scratch import recycling
 from regviewer.transforms.base import Transform
 from regviewer.transforms.chain import chain
 from regviewer.transforms.linear import IDENTITY
@@ -190,7 +191,8 @@ class _Run:
             )
             optimizer = stage.optimizer or OPTIMIZERS.build("adam")
             task = Task(optimizer, step.iterations, report, partial(raise_if_cancelled, self.cancel))
-            own = stage.model.solve(level, own, task)
+            with recycling():
+                own = stage.model.solve(level, own, task)
             self.reached = partial(whole, own)
 
     def fraction(self, stage: int, within: float) -> float:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from regviewer.parallel import in_chunks, kernel
+from regviewer.scratch import scratch
 
 BLOCK = 256  # points at a time, so that the arithmetic runs in vector loops apart from the scattered reads
 
@@ -23,7 +24,7 @@ class Sampler:
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values (N, channels), and their slopes along the array's axes (channels, 3, N)."""
         count, channels = points.shape[1], self.volume.shape[3]
-        values, slopes = np.empty((channels, count), np.float32), np.empty((channels, 3, count), np.float32)
+        values, slopes = scratch(channels, count), scratch(channels, 3, count)
         in_chunks(_sample, count, self.volume, self.matrix, points, values, slopes, cost=channels)
         return np.ascontiguousarray(values.T), slopes
 
@@ -36,7 +37,7 @@ class Sampler:
         self, points: np.ndarray, fixed: np.ndarray, weights: np.ndarray
     ) -> tuple[float, np.ndarray]:
         """The cost of `SquaredDifference` and its force in one pass: many channels are bound by memory."""
-        force = np.empty_like(points)
+        force = scratch(*points.shape)
         arguments = self.volume, self.matrix, points, fixed, weights, force
         return sum(in_chunks(_squared_difference, len(weights), *arguments, cost=fixed.shape[1])), force
 

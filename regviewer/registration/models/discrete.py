@@ -18,6 +18,7 @@ from regviewer.images.pyramid import voxel_size_for
 from regviewer.measures.difference import Mind
 from regviewer.parallel import in_chunks, kernel, side_by_side
 from regviewer.registration.level import Level
+from regviewer.scratch import scratch
 from regviewer.transforms.displacement import BSpline
 
 BLOCK = 3  # voxels along a block's side
@@ -72,14 +73,15 @@ def _block_costs(level: Level, reach: np.ndarray) -> np.ndarray:
 
 def _codes(image: Image) -> np.ndarray:
     """Each channel as a tally of bits, so that the bits which differ count the distance."""
-    levels = np.rint(Mind().features(image).voxels * TALLY_BITS).astype(np.uint64)
-    places = np.arange(levels.shape[3], dtype=np.uint64) * np.uint64(TALLY_BITS)
-    return np.sum(((np.uint64(1) << levels) - np.uint64(1)) << places, axis=3)
+    codes = np.zeros(image.grid.size, np.uint64)
+    _tally(Mind().features(image).voxels.reshape(len(codes), -1), codes)
+    return codes.reshape(image.grid.shape)
 
 
 def _messages(costs: np.ndarray, jump: float, share: float, poll: Callable[[], None]) -> np.ndarray:
     """For each block and shift, a share of what the best chains of blocks up to it would cost."""
-    total, flat_shape = np.zeros_like(costs), (-1, *costs.shape[3:])
+    total, flat_shape = scratch(*costs.shape), (-1, *costs.shape[3:])
+    in_chunks(lambda start, stop: total.reshape(-1)[start:stop].fill(0), total.size)
     numbers = np.arange(np.prod(costs.shape[:3])).reshape(costs.shape[:3])
     for axis in range(3):
         lines = np.moveaxis(numbers, axis, 2).reshape(-1, numbers.shape[axis]).copy()
@@ -93,6 +95,14 @@ def _messages(costs: np.ndarray, jump: float, share: float, poll: Callable[[], N
         in_chunks(_sweep, len(lines), *arguments, cost=costs.size // len(lines))
         poll()
     return total
+
+
+@kernel
+def _tally(descriptors: np.ndarray, codes: np.ndarray) -> None:
+    for n in range(len(codes)):
+        for channel in range(descriptors.shape[1]):
+            marks = (1 << int(descriptors[n, channel] * TALLY_BITS + 0.5)) - 1
+            codes[n] |= np.uint64(marks << (channel * TALLY_BITS))
 
 
 @kernel

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from regviewer.parallel import in_chunks, kernel
+from regviewer.scratch import scratch
 
 TV_ROUNDING = 0.05  # the strain below which total variation acts as a square
 SQUEEZE_LIMIT = 0.3  # the volume ratio below which the guard pushes back
@@ -39,9 +40,9 @@ def strain_energy(
 
     Total variation lets organs slide past each other, where a square would smear the jump.
     """
-    flat = np.require(displacement, np.float32, "CW").reshape(3, -1)
+    flat: np.ndarray = np.require(displacement, np.float32, "CW").reshape(3, -1)
     _, slices, rows, columns = displacement.shape
-    stress, gradient = np.empty((9, flat.shape[1]), np.float32), np.empty_like(flat)
+    stress, gradient = scratch(9, flat.shape[1]), scratch(*flat.shape)
     reciprocal = (1 / spacing_mm).astype(np.float32)
     weights = np.float32(variation / flat.shape[1]), np.float32(guard / flat.shape[1])
     energy = sum(

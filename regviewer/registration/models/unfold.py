@@ -6,6 +6,7 @@ import numpy as np
 
 from regviewer.images.bands import smooth
 from regviewer.parallel import in_chunks, kernel
+from regviewer.scratch import scratch
 from regviewer.registration.models.control_grid import ControlGrid
 
 LEAST_VOLUME = 0.05  # of a voxel; a margin, since a fold could hide between the points that are checked
@@ -14,7 +15,7 @@ MOST_ROUNDS = 40
 
 def least_volumes(points: np.ndarray, spacing_mm: np.ndarray) -> np.ndarray:
     """For moved lattice points (3, slices, rows, columns), the volume ratio of each one's forward cell."""
-    volumes = np.empty(points.shape[1:], np.float32)
+    volumes = scratch(*points.shape[1:])
     in_chunks(_volumes, len(volumes), points, spacing_mm.astype(np.float32), volumes, cost=volumes[0].size)
     return volumes
 
