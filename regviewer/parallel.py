@@ -12,6 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache, cached_property, update_wrapper
+from importlib import import_module
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -41,8 +42,9 @@ class kernel:
 
     @cached_property
     def _compiled(self) -> Any:
-        import numba
         import platformdirs
+
+        numba = import_module("numba")
 
         # The user's own folder is writable even where the installation is not.
         numba.config.CACHE_DIR = numba.config.CACHE_DIR or platformdirs.user_cache_dir("regviewer")

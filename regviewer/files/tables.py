@@ -47,8 +47,12 @@ def write_rows(path: str | os.PathLike[str], rows: Iterable[Iterable[object]]) -
         cells = [_inert(cell) for cell in row]
         # A spreadsheet that splits at semicolons must not find a formula after one.
         risky = any(re.search(r"[;\t]", cell) for cell in cells)
-        quoting = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
-        csv.writer(buffer, delimiter=separator, lineterminator="\n", quoting=quoting).writerow(cells)
+        csv.writer(
+            buffer,
+            delimiter=separator,
+            lineterminator="\n",
+            quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL,
+        ).writerow(cells)
     text = buffer.getvalue()
     with atomic_path(Path(path)) as temporary:
         # Excel needs the byte-order mark to see UTF-8; other programs are happier without it.

@@ -34,7 +34,7 @@ class Band:
 
     def along(self, array: np.ndarray, axis: int) -> np.ndarray:
         """The product with every line of `array` along `axis`, as float32. The identity makes no copy."""
-        array = np.require(array, np.float32, "CW")
+        array = np.require(array, np.float32, ["C", "W"])
         if self._is_identity:
             return array
         before, after = array.shape[:axis], array.shape[axis + 1 :]

@@ -22,7 +22,7 @@ def affine_matrix(linear: ArrayLike, offset: ArrayLike) -> np.ndarray:
 
 def apply_affine(matrix: np.ndarray, points: ArrayLike) -> np.ndarray:
     """Map points of shape (..., 3) through a 4×4 matrix."""
-    source = np.require(points, np.float64, "CW")
+    source = np.require(points, np.float64, ["C", "W"])
     moved = np.empty_like(source)
     _apply_affine(np.array(matrix, np.float64, order="C"), source.reshape(-1, 3), moved.reshape(-1, 3))
     return moved
@@ -58,7 +58,7 @@ class Grid:
     @classmethod
     def axial(cls, shape: ArrayLike, spacing_mm: ArrayLike = 1.0, origin: ArrayLike = 0.0) -> Grid:
         """Slices towards S, rows towards P, columns towards L. `spacing_mm` is in the order of `shape`."""
-        return cls(shape, affine_matrix(np.eye(3)[::-1] * spacing_mm, origin))
+        return cls(shape, affine_matrix(np.eye(3)[::-1] * np.asarray(spacing_mm), origin))
 
     @cached_property
     def voxel_from_world(self) -> np.ndarray:
@@ -136,7 +136,7 @@ class Grid:
 
     def subgrid(self, shape: ArrayLike, first: ArrayLike = 0.0, step: ArrayLike = 1.0) -> Grid:
         """A grid on the same axes, whose voxel i lies at our index `first + step·i`."""
-        return Grid(shape, self.world_from_voxel @ affine_matrix(np.eye(3) * step, first))
+        return Grid(shape, self.world_from_voxel @ affine_matrix(np.eye(3) * np.asarray(step), first))
 
     def with_spacing(self, spacing_mm: ArrayLike) -> Grid:
         """The same box in voxels of about this size. An axis of one voxel stays so, and no other becomes so."""

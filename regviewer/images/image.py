@@ -31,6 +31,7 @@ class ImageInfo:
     series: str | None = None
     frame: int = 0
     frame_count: int = 1
+    frame_seconds: float = 0.0  # from one frame to the next; 0 if not known
     modality: str = ""
     description: str = ""
     units: str = ""
@@ -63,8 +64,8 @@ class Image:
             )
         # One memory layout keeps the kernels to one compilation for each voxel type.
         native = self.voxels.dtype.newbyteorder("=")
-        stored = {"?": np.dtype(np.uint8), "e": np.dtype(np.float32)}.get(native.char, native)
-        object.__setattr__(self, "voxels", np.require(self.voxels, stored, "CWAE"))
+        stored = np.dtype({"?": "u1", "e": "f4"}.get(native.char, native.str))
+        object.__setattr__(self, "voxels", np.require(self.voxels, stored, ["C", "W", "A", "E"]))
 
     def __repr__(self) -> str:
         return f"<Image {self.voxels.shape} {self.voxels.dtype}>"

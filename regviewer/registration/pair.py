@@ -72,9 +72,9 @@ def prepare_pair(
     if fixed.is_colour != moving.is_colour:
         fixed, moving = fixed.grey(), moving.grey()
     jobs = partial(prepare, fixed, fixed_mask, "fixed"), partial(prepare, moving, moving_mask, "moving")
-    if max(fixed.grid.size, moving.grid.size) > MOST_VOXELS:  # one at a time, to spare memory
-        return Pair(*(job() for job in jobs))
-    return Pair(*side_by_side(*jobs))
+    large = max(fixed.grid.size, moving.grid.size) > MOST_VOXELS  # then one at a time, to spare memory
+    first, second = [job() for job in jobs] if large else side_by_side(*jobs)
+    return Pair(first, second)
 
 
 def prepare(image: Image, mask: Image | None, role: str) -> Prepared:
@@ -126,7 +126,7 @@ def _scaled(image: Image, role: str) -> tuple[Image, np.ndarray]:
     in_chunks(scale, source.size)
     shape = image.voxels.shape
     everywhere = measured.reshape(shape).all(axis=3) if image.is_colour else measured.reshape(shape)
-    return Image(scaled.reshape(shape), image.grid), everywhere
+    return Image(scaled.reshape(shape), image.grid), np.asarray(everywhere)
 
 
 def _undeclared_padding(values: np.ndarray) -> float | None:

@@ -18,7 +18,7 @@ class Sampler:
     """Linear interpolation of a float32 volume of shape (slices, rows, columns, channels)."""
 
     def __init__(self, volume: np.ndarray, voxel_from_point: np.ndarray) -> None:
-        self.volume = np.require(volume, np.float32, "CW")
+        self.volume = np.require(volume, np.float32, ["C", "W"])
         self.matrix = np.ascontiguousarray(voxel_from_point[:3], np.float32)
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -30,7 +30,9 @@ class Sampler:
 
     def force(self, slopes: np.ndarray, by_value: np.ndarray) -> np.ndarray:
         """∂cost/∂points from ∂cost/∂values. It takes the place of `slopes`."""
-        in_chunks(_force, slopes.shape[2], self.matrix, slopes, np.require(by_value.T, np.float32, "CW"))
+        in_chunks(
+            _force, slopes.shape[2], self.matrix, slopes, np.require(by_value.T, np.float32, ["C", "W"])
+        )
         return slopes[0]
 
     def squared_difference(

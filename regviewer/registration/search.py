@@ -42,7 +42,7 @@ def into_plane(pair: Pair, transform: Transform) -> Transform:
     normal = np.linalg.inv(linear_part(transform).matrix[:3, :3]).T @ fixed.normal
     normal *= np.copysign(1 / np.linalg.norm(normal), normal @ moving.normal)
     axis = np.cross(normal, moving.normal)
-    turn = axis / np.sinc(np.arcsin(min(np.linalg.norm(axis), 1)) / np.pi)
+    turn = axis / np.sinc(np.arcsin(np.minimum(np.linalg.norm(axis), 1)) / np.pi)
     gap = moving.normal * ((moving.centre - centre) @ moving.normal)
     return chain(transform, Linear.about(centre, rotation(turn), gap))
 
@@ -198,7 +198,8 @@ def _even_rotations(count: int) -> np.ndarray:
 def _distinct(poses: np.ndarray, scores: np.ndarray, radius_mm: float, count: int) -> list[int]:
     """The best poses, without those that have climbed to where a better one is."""
     places = (poses / [2, 2, 2, radius_mm]).reshape(len(poses), -1)
-    open_, chosen = np.argsort(-scores, kind="stable"), []
+    open_ = np.argsort(-scores, kind="stable")
+    chosen: list[int] = []
     while len(open_) and len(chosen) < count:
         chosen.append(int(open_[0]))
         open_ = open_[np.linalg.norm(places[open_] - places[open_[0]], axis=1) > 0.12]

@@ -35,7 +35,7 @@ class Transform(ABC):
 
     def map(self, points: ArrayLike) -> np.ndarray:
         """The moving points that match fixed points of shape (..., 3)."""
-        points = np.require(points, np.float64, "CW")
+        points = np.require(points, np.float64, ["C", "W"])
         return self._map(points.reshape(-1, 3)).reshape(points.shape)
 
     def jacobian(self, points: np.ndarray) -> np.ndarray:

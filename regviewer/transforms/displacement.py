@@ -29,7 +29,7 @@ class GridDisplacement(Transform):
             raise RegViewerError(
                 f"vectors of shape {self.vectors.shape} do not fit a grid of {self.grid.shape}"
             )
-        object.__setattr__(self, "vectors", np.require(self.vectors, np.float32, "CWAE"))
+        object.__setattr__(self, "vectors", np.require(self.vectors, np.float32, ["C", "W", "A", "E"]))
 
     def _blend(self, points: np.ndarray, slopes: bool) -> np.ndarray:
         indices = self.grid.to_voxel(points)

@@ -90,7 +90,7 @@ class ThinPlate(Transform):
 
     def jacobian(self, points: np.ndarray) -> np.ndarray:
         slopes = np.tile(self.matrix[:3, :3], (len(points), 1, 1))
-        return self._bend(_add_slopes, np.require(points, np.float64, "CW"), slopes)
+        return self._bend(_add_slopes, np.require(points, np.float64, ["C", "W"]), slopes)
 
 
 def bending(distances: np.ndarray, dimensions: int) -> np.ndarray:

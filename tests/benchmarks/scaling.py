@@ -59,7 +59,8 @@ def voxels():
 
 def threads():
     for pair, preset in (PAIRS[1], "rigid"), (PAIRS[0], "deformable"), (PAIRS[1], "deformable"):
-        one, two = (alone(pair, (139, 160, 134), preset, count) for count in (1, 2))
+        runs = [alone(pair, (139, 160, 134), preset, count) for count in (1, 2) * 3]
+        one, two = min(runs[::2]), min(runs[1::2])
         bits = "the same bits" if one[3] == two[3] else "DIFFERENT BITS"
         print(
             f"{pair} {preset}: {one[0]:.2f} s on one thread, {one[0] / two[0]:.2f} × as fast on two, {bits}"

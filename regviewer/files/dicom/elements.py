@@ -184,7 +184,8 @@ def _walk(
 ) -> tuple[dict[int, bytes], int]:
     """The elements from `at` up to `end` or the first tag from `stop` on, and where that was."""
     implicit_head, explicit_head, long_length = LAYOUTS[order]
-    values, held = {}, len(raw)
+    values: dict = {}
+    held = len(raw)
     while at < end:
         if explicit:
             group, element, vr, length = explicit_head(raw, at)

@@ -65,7 +65,7 @@ class Pixels:
             header.syntax,
             frames,
             (rows, columns, 3) if colour else (rows, columns),
-            dtype.newbyteorder(tags.order) if direct else dtype,
+            np.dtype(tags.order + dtype.str[1:]) if direct else dtype,
             bits,
             0 if kind == "f" else max(0, bits - (tags.binary("BitsStored") or bits)),
             header.pixel_offset if direct else None,
@@ -108,7 +108,7 @@ class FrameReader:
 
         if self._opened is None or self._opened[0] is not pixels:
             self._opened = pixels, pydicom.dcmread(pixels.path, force=True)
-            self._opened[1].file_meta.TransferSyntaxUID = pixels.syntax
+            self._opened[1].file_meta.add_new("TransferSyntaxUID", "UI", pixels.syntax)
         dataset = self._opened[1]
         frame = pixel_array(dataset, index=index)
         if dataset.get("PhotometricInterpretation") == "PALETTE COLOR":

@@ -61,7 +61,8 @@ def structure_source(instance: Instance, images: list[Source]) -> Source:
     tags = instance.tags
     regions = {int(item.number("ROINumber")): item for item in tags.items("StructureSetROISequence")}
     drawn = {int(item.number("ReferencedROINumber")): item for item in tags.items("ROIContourSequence")}
-    labels, outlines, unfilled = {}, {}, []
+    labels: dict[int, Label] = {}
+    outlines, unfilled = {}, []
     for number, region in regions.items():
         name, item = region.text("ROIName") or f"Structure {number}", drawn.get(number, Elements({}))
         polygons = [

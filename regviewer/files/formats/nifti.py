@@ -64,6 +64,7 @@ TYPES = {
 RGB, RGBA = 128, 2304
 READ_ONLY_TYPES = {32: "c8", 1792: "c16", RGB: "u1", RGBA: "u1"}
 UNITS = {1: (1000.0, "metres"), 3: (0.001, "microns")}
+SECONDS = {16: 1e-3, 24: 1e-6}
 
 
 def open_source(path: Path) -> Source:
@@ -110,7 +111,14 @@ def open_source(path: Path) -> Source:
             return [np.stack(block.read(range(3), cancel), axis=3)]
         return [finish(voxels) for voxels in block.read(wanted, cancel)]
 
-    info = ImageInfo(path, frame_count=1 if planar_colour else frames, oriented=oriented, notes=tuple(notes))
+    seconds = float(header["pixdim"][4]) * SECONDS.get(int(header["xyzt_units"]) & 56, 1)
+    info = ImageInfo(
+        path,
+        frame_count=1 if planar_colour else frames,
+        frame_seconds=seconds if frames > 1 and 0 < seconds < math.inf else 0,
+        oriented=oriented,
+        notes=tuple(notes),
+    )
     return Source(grid, info, read)
 
 
@@ -215,13 +223,13 @@ def write(frames: Sequence[Image], path: Path) -> None:
     codes = {np.dtype(name): code for code, name in TYPES.items()}
     header["datatype"] = RGB if first.is_colour else codes[first.voxels.dtype]
     header["bitpix"] = 8 * first.voxels[0, 0, 0].nbytes
-    header["scl_slope"], header["xyzt_units"] = 1, 2  # millimetres
+    header["scl_slope"], header["xyzt_units"] = 1, 2 + 8 * bool(first.info.frame_seconds)  # mm, seconds
     header["descrip"] = b"" if first.info.oriented else UNORIENTED.encode()
 
     matrix = LPS_FROM_RAS @ file_matrix(first.grid)
     spacing = first.grid.spacing_mm[::-1]
     handedness = np.sign(np.linalg.det(matrix))
-    header["pixdim"] = (handedness, *spacing, 1, 1, 1, 1)
+    header["pixdim"] = (handedness, *spacing, first.info.frame_seconds or 1, 1, 1, 1)
     header["sform_code"], header["srow"] = 1, matrix[:3]
     # A qform cannot hold shear, and a program that fell back on a near one would misplace the image.
     if not first.grid.is_sheared:

@@ -85,7 +85,7 @@ class LinearWarp(Warp):
         self._points, self._world_from_frame = level.points, level.world_from_frame
         self._before = np.linalg.inv(level.world_from_frame) @ world_matrix @ level.world_from_frame
         free, extent = np.eye(3)[level.free_axes], level.grid.extent_mm
-        turns = [] if not model.turns else np.eye(3)[: 1 if level.pair.planar else 3]
+        turns = np.eye(3)[: (1 if level.pair.planar else 3) * model.turns]
         thick = free[free @ extent >= FEWEST_TO_STRETCH * extent.max()]
         radius = np.maximum(extent / np.sqrt(12), level.grid.size_mm / 20)
 

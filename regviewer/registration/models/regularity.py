@@ -40,7 +40,7 @@ def strain_energy(
 
     Total variation lets organs slide past each other, where a square would smear the jump.
     """
-    flat: np.ndarray = np.require(displacement, np.float32, "CW").reshape(3, -1)
+    flat = np.require(displacement, np.float32, ["C", "W"]).reshape(3, -1)
     _, slices, rows, columns = displacement.shape
     stress, gradient = scratch(9, flat.shape[1]), scratch(*flat.shape)
     reciprocal = (1 / spacing_mm).astype(np.float32)

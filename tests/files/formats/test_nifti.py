@@ -134,3 +134,13 @@ def test_a_flipped_bit_in_a_gzip_is_found(tmp_path):
     path.write_bytes(packed)
     with pytest.raises(rv.RegViewerError, match=r"a\.nii\.gz: damaged"):
         rv.load(path)
+
+
+def test_the_time_between_frames_is_kept(tmp_path):
+    series = nibabel.Nifti1Image(np.zeros((4, 5, 6, 3), np.int16), np.eye(4))
+    series.header.set_zooms((1, 1, 1, 2500))
+    series.header.set_xyzt_units("mm", "msec")
+    nibabel.save(series, tmp_path / "bold.nii")
+    rv.save([rv.resample(frame) for frame in load_frames(tmp_path / "bold.nii")], tmp_path / "copy.nii")
+    header = nibabel.load(tmp_path / "copy.nii").header
+    assert header.get_zooms()[3] == 2.5 and header.get_xyzt_units() == ("mm", "sec")

@@ -64,7 +64,7 @@ class PairModel(QAbstractTableModel):
             return list(COLUMNS.items())[section][role == Item.ToolTipRole]
         return None
 
-    def flags(self, index: QModelIndex) -> Flag:
+    def flags(self, index: QModelIndex) -> Qt.ItemFlag:
         extra = {NAME: Flag.ItemIsUserCheckable | Flag.ItemIsEditable, CHECK: Flag.ItemIsUserCheckable}
         return super().flags(index) | extra.get(index.column(), Flag.NoItemFlags)
 

@@ -33,7 +33,7 @@ class Canvas(QWidget):
         super().__init__()
         self.camera = self._home = Camera(np.zeros(3), 1.0)
         self.picture, self.text = QImage(), ""
-        self._sides: list[tuple[Align, str]] = []
+        self._sides: list[tuple[Qt.AlignmentFlag, str]] = []
         self._last = QPointF()
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setToolTip(TIP)
