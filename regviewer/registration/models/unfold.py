@@ -6,8 +6,8 @@ import numpy as np
 
 from regviewer.images.bands import smooth
 from regviewer.parallel import in_chunks, kernel
-from regviewer.scratch import scratch
 from regviewer.registration.models.control_grid import ControlGrid
+from regviewer.scratch import scratch
 
 LEAST_VOLUME = 0.05  # of a voxel; a margin, since a fold could hide between the points that are checked
 MOST_ROUNDS = 40
