@@ -26,6 +26,9 @@ class Slot(QFrame):
         self.patient, self.series = Line("strong"), Line()
         self.frames = choice([], "The time point, echo or image type.")
         self.labels = choice([], "Structures in the same frame of reference, to show on this image.")
+        policy = self.labels.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)  # or the next button would move away under the pointer
+        self.labels.setSizePolicy(policy)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(10, 6, 6, 8)
         layout.setSpacing(4)
