@@ -22,6 +22,7 @@ from regviewer.transforms.base import Transform
 SAME_MODALITY = 0.93  # the `contrast_agreement` above which local correlation can be trusted
 LINEAR_SAMPLES = 150_000  # on the last level
 NOISE_BLUR = 1.4  # interpolation smooths noise unevenly, which biases a histogram unless it is smooth already
+FEW_VOXELS = 40  # across
 MULTIMODAL_VOXELS = 3e6  # at most, on a deformable level: these measures cost more, and see less detail
 LEVEL_WORK = 1.5e7  # voxels × iterations on a deformable level, within the range below
 ITERATIONS = 13, 40
@@ -81,8 +82,9 @@ def _coarsest_mm(stage: Stage, region: Grid) -> float:
 def _linear_steps(stage: Stage, region: Grid, detail_mm: float) -> list[Step]:
     assert stage.measure
     dense = stage.measure.needs_lattice or stage.measure.oriented
-    # A thin slab cannot be blurred across, and needs all its detail to find its place in a volume.
-    if isinstance(stage.measure, HistogramMeasure) and region.extent_mm.min() > region.size_mm / 5:
+    # A thin slab, or an image of few voxels, needs all the detail that it has.
+    detail_to_spare = region.extent_mm.min() > max(region.size_mm / 5, FEW_VOXELS * detail_mm)
+    if isinstance(stage.measure, HistogramMeasure) and detail_to_spare:
         detail_mm *= NOISE_BLUR
     finest_mm = stage.finest_mm or max(detail_mm, voxel_size_for(region, 1e6 if dense else 3e6))
     most, steps = stage.samples or LINEAR_SAMPLES, []
