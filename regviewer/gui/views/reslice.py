@@ -21,7 +21,7 @@ def reslice(
     volume, indices = image.channels, image.grid.to_voxel(mesh)
     values = np.empty((volume.shape[3], *shape), np.float32)
     in_chunks(
-        fill_rows, shape[0], volume, indices, step, interpolation == "nearest", values, cost=shape[1] // 2
+        fill_rows, shape[0], volume, indices, step, interpolation == "nearest", values, cost=shape[1] // 4
     )
     return np.moveaxis(values, 0, -1) if image.is_colour else values[0]
 

@@ -47,17 +47,24 @@ def fill_rows(
     places, corners = np.empty(columns, np.int64), np.empty((8, columns), volume.dtype)
     steps = np.zeros(3, np.int64)  # from a voxel to its neighbour along each axis
     for row in range(start, stop):
+        if row == start:
+            _spread(mesh[row // step], step, below)
         if row == start or row % step == 0:
-            _spread(mesh[row // step], step, above)
+            above, below = below, above
             _spread(mesh[row // step + 1], step, below)
-        places[:], outside[:] = 0, 0
+        for n in range(columns):
+            places[n], outside[n] = 0, 0
         for axis in range(3):
             size, down = volume.shape[axis], np.float32(row % step / step)
-            steps[axis] = 0 if nearest or size == 1 else strides[axis]
+            steps[axis] = 0 if size == 1 else strides[axis]
             _locate(above[axis], below[axis], down, size, strides[axis], nearest, places, ways[axis], outside)
         for channel in range(channels):
-            _fetch(volume.reshape(-1)[channel:], places, outside, steps[0], steps[1], steps[2], corners)
-            _mix(corners, ways, outside, values[channel, row])
+            flat = volume.reshape(-1)[channel:]
+            if nearest:
+                _copy(flat, places, outside, values[channel, row])
+            else:
+                _fetch(flat, places, outside, steps[0], steps[1], steps[2], corners)
+                _mix(corners, ways, outside, values[channel, row])
 
 
 @kernel
@@ -94,6 +101,13 @@ def _locate(
         places[n] += np.int64(low) * stride
         ways[n] = index - np.float32(low)
         outside[n] += zero if inside else np.float32(np.nan)
+
+
+@kernel
+def _copy(flat: np.ndarray, places: np.ndarray, outside: np.ndarray, values: np.ndarray) -> None:
+    for n in range(len(places)):
+        _prefetch(flat, places[min(n + 4 * AHEAD, len(places) - 1)])  # type: ignore[call-arg]
+        values[n] = np.float32(flat[np.uint64(places[n])]) + outside[n]
 
 
 @kernel

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 MESH_STEP = 6  # pixels between the points at which a deformation is evaluated
+# With this many voxels to a pixel, the nearest one is within 0.4 pixels, and far quicker to fetch.
+SMALL_VOXELS = 1.25
 FILL = 0.96  # the share of the view that a fitted image takes
 ZOOMS = 0.1, 64.0
 
@@ -153,6 +155,8 @@ class View(QWidget):
         """The values of an image that lies in the world of `space`; NaN outside it."""
         transform = self.transform if space == "moving" else IDENTITY
         step = max(self.shape) if isinstance(transform, Linear) else self._device_step(MESH_STEP)
+        if self.mm_per_pixel / self.devicePixelRatioF() > SMALL_VOXELS * image.grid.spacing_mm.max():
+            interpolation = "nearest"
         return reslice(image, transform.map(self.mesh(step)), step, self.shape, interpolation)
 
     def evaluate(self, function: Callable[[np.ndarray], np.ndarray], step: int = MESH_STEP) -> np.ndarray:
