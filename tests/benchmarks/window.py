@@ -97,7 +97,7 @@ def live():
     workspace = window.workspace
     for preset in "rigid", "deformable":
         alone, watched = [], []
-        for _ in range(2 if SMALL else 4):  # the first round warms both
+        for _ in range(2 if SMALL else 16 if preset == "rigid" else 6):  # the first round warms both
             alone.append(rv.register(*pair, preset).seconds)
             workspace.register(preset, initial=None)
             until(lambda: not workspace.tasks.running)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from regviewer.registration.progress import CurvePoint, Progress
 
 SHORTEST_FRAME = 0.05  # seconds
-WATCHING_SHARE = 0.12  # of the time, at most, goes to drawing a run
+WATCHING_SHARE = 0.08  # of the time, at most, goes to drawing a run
 STOPPED = "The run was stopped before its end, and has not been checked."
 
 
@@ -107,8 +107,10 @@ class Runner(QObject):
             on_failed=self._fail,
             on_end=self._end,
         )
-        workspace.set_display(side_by_side=False)
-        self._curve.set([], [])
+        if workspace.display.side_by_side:  # a needless redraw would hold up a short run
+            workspace.set_display(side_by_side=False)
+        if any(step.curve for step in session.history):
+            self._curve.set([], [])
 
     def _options(self, session: Session) -> dict[str, Any]:
         options: dict[str, Any] = {"fixed_mask": session.fixed_mask, "moving_mask": session.moving_mask}
