@@ -25,7 +25,8 @@ NOISE_BLUR = 1.4  # interpolation smooths noise unevenly, which biases a histogr
 FEW_VOXELS = 40  # across
 MULTIMODAL_VOXELS = 3e6  # at most, on a deformable level: these measures cost more, and see less detail
 LEVEL_WORK = 1.5e7  # voxels × iterations on a deformable level, within the range below
-ITERATIONS = 13, 40
+FEWEST_ITERATIONS, MOST_ITERATIONS = 13, 40
+FEWEST_FOR_STRUCTURE = 30  # a structural measure has a narrow valley, so its points arrive late
 
 
 @dataclass(frozen=True)
@@ -97,11 +98,12 @@ def _linear_steps(stage: Stage, region: Grid, detail_mm: float) -> list[Step]:
 
 def _deformable_steps(stage: Stage, region: Grid, detail_mm: float) -> list[Step]:
     assert stage.measure
+    structural = stage.measure.multimodal and not isinstance(stage.measure, HistogramMeasure)
+    fewest = FEWEST_FOR_STRUCTURE if structural else FEWEST_ITERATIONS
     most = min(stage.model.most_voxels, MULTIMODAL_VOXELS if stage.measure.multimodal else np.inf)
     finest_mm, steps = stage.finest_mm or max(detail_mm, voxel_size_for(region, most)), []
     for size in level_sizes(_coarsest_mm(stage, region), finest_mm, np.sqrt(2), stage.levels):
         grid = region.with_spacing(np.maximum(size, region.spacing_mm / 2))  # thick slices are halved at most
-        steps.append(
-            Step(grid, size, stage.iterations or int(np.clip(LEVEL_WORK / grid.size, *ITERATIONS)), 0)
-        )
+        iterations = stage.iterations or int(np.clip(LEVEL_WORK / grid.size, fewest, MOST_ITERATIONS))
+        steps.append(Step(grid, size, iterations, 0))
     return steps
