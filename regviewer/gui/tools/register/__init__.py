@@ -33,9 +33,12 @@ def install(workspace: Workspace) -> None:
         cards.append(column(option, note, spacing=1))
 
     def register(kind: str = "", **options: Any) -> None:
-        if kind:
-            group.buttons()[list(KINDS).index(kind)].setChecked(True)
-        workspace.register(list(KINDS)[group.checkedId()], **options)
+        workspace.register(kind or list(KINDS)[group.checkedId()], **options)
+
+    def show_requested() -> None:
+        for kind, option in zip(KINDS, group.buttons(), strict=True):
+            if workspace.requested_run[0] == kind:
+                option.setChecked(True)
 
     add = partial(workspace.add_action, "Align", needs=workspace.needs_idle_pair)
     start = add(
@@ -91,6 +94,7 @@ def install(workspace: Workspace) -> None:
 
     for signal in workspace.edited, workspace.tasks.changed, workspace.display_changed:
         signal.connect(follow)
+    workspace.run_requested.connect(show_requested)
     workspace.run_requested.connect(runner.start)
     page = column(
         heading("How may the moving image change?"), *cards, column(buttons, starts), result, spacing=12
