@@ -183,12 +183,13 @@ def _judged(near: _Estimate, far: _Estimate, doubt: float) -> Misalignment:
 
     known &= nearby(known) > 0.5 * nearby(structured)  # a lone match among failures is chance too
     gains = np.maximum(scores - near.matches.unshifted, 0)
-    evidence = nearby(known * errors * gains * leads) * (known & (errors > 0.75 * voxel_mm) & (gains > 0.05))
-    evidence *= np.minimum(own / (3 * LEAST_STRUCTURE), 1)
     # At the image's border tissue leaves the field of view, and there is little to mend.
     inner = np.zeros(cells.shape, bool)
     inner[tuple(slice(1, -1) if size > 4 else slice(None) for size in cells.shape)] = True
-    evidence *= np.where(inner.ravel(), 1, 0.05)
+    weight = np.where(inner.ravel(), 1, 0.05)
+    evidence = nearby(weight * known * errors * gains * leads) * weight
+    evidence *= known & (errors > 0.75 * voxel_mm) & (gains > 0.05)
+    evidence *= np.minimum(own / (3 * LEAST_STRUCTURE), 1)
     return Misalignment(
         Image(np.where(known, errors, np.nan).astype("f").reshape(cells.shape), cells, ImageInfo(units="mm")),
         _spots(cells, evidence, vectors),
